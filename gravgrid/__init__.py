@@ -1,0 +1,41 @@
+"""Gravity terrain corrections from digital elevation models."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from gravgrid._version import __version__
+from gravgrid.errors import GravgridWarning, InputError
+
+if TYPE_CHECKING:
+    from gravgrid.io.reading import open_dem
+    from gravgrid.io.writing import write_grid
+    from gravgrid.terrain.correction import terrain_correction
+    from gravgrid.terrain.verification import verify
+
+__all__ = [
+    "GravgridWarning",
+    "InputError",
+    "__version__",
+    "open_dem",
+    "terrain_correction",
+    "verify",
+    "write_grid",
+]
+
+# Loaded on first use, so that `gravgrid --help` does not wait for xarray and Numba.
+_HOMES = {
+    "open_dem": "gravgrid.io.reading",
+    "terrain_correction": "gravgrid.terrain.correction",
+    "verify": "gravgrid.terrain.verification",
+    "write_grid": "gravgrid.io.writing",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gravgrid' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

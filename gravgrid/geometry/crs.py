@@ -1,0 +1,56 @@
+"""Coordinate reference systems: parsing them, and their horizontal and vertical parts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from gravgrid.errors import InputError
+
+# How a file records "plain metres", so that it needs no --dem-crs when it is read again.
+LOCAL_WKT = 'LOCAL_CS["local",UNIT["metre",1],AXIS["Easting",EAST],AXIS["Northing",NORTH]]'
+
+
+def parse_crs(crs: Any) -> CRS:
+    """Anything pyproj takes, or "local" for plain metres."""
+    if isinstance(crs, str) and crs.strip().lower() == "local":
+        return CRS.from_wkt(LOCAL_WKT)
+    try:
+        return CRS.from_user_input(crs)
+    except CRSError:
+        raise InputError(
+            f"{str(crs)[:60]!r} is not a known CRS. Give --dem-crs a code such as EPSG:32611, "
+            "WKT, a PROJ string, or 'local' for plain metres."
+        ) from None
+
+
+def horizontal(crs: CRS) -> CRS:
+    """The part of a CRS that places x and y."""
+    flat = crs.to_2d() if len(crs.axis_info) > 2 else crs
+    if not (flat.is_geographic or flat.is_projected or flat.is_engineering):
+        raise InputError(
+            f"{crs.name!r} is a {crs.type_name}, which does not place cells on a map. "
+            "Give a geographic or projected one with --dem-crs."
+        )
+    return flat
+
+
+def map_unit(crs: CRS) -> float:
+    """Metres, or radians if the CRS is geographic, per unit of x and y."""
+    return float(crs.axis_info[0].unit_conversion_factor)
+
+
+def vertical_unit(crs: CRS | None, source: str) -> str | None:
+    """The unit of height, if the CRS states one."""
+    for axis in crs.axis_info if crs else ():
+        if axis.direction == "up":
+            return f"{axis.unit_conversion_factor} metre"
+        if axis.direction == "down":
+            # Such files hold either sign in practice, so neither guess is safe.
+            raise InputError(
+                f"The CRS of {source} says that it holds depths. Negate them, or if they are "
+                "heights give --dem-units m, ft or us-ft (in Python, set `units`)."
+            )
+    return None

@@ -1,0 +1,88 @@
+"""Reading any window of a raster from inside a dask task."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from dask.base import tokenize
+from numpy.typing import NDArray
+
+from gravgrid.geometry.crs import vertical_unit
+from gravgrid.geometry.grid import Window
+from gravgrid.geometry.labels import as_raster, declared_crs, source_of
+from gravgrid.geometry.packing import Packing, Values
+from gravgrid.geometry.units import height_scale, is_stated
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+_SHORTCUT = "gravgrid_cells"
+
+
+class Cells(Protocol):
+    """Numbers that many threads may slice at once."""
+
+    def __getitem__(self, slices: tuple[slice, slice], /) -> NDArray[Any]: ...
+
+
+class Reader:
+    """Windows of one raster. Picklable and thread-safe; `token` identifies the content.
+
+    Not a dataclass, since dask looks inside those and would compute a lazy raster whole.
+    """
+
+    def __init__(self, cells: Cells, shape: tuple[int, int], packing: Packing, name: str) -> None:
+        self._cells, self._packing = cells, packing
+        self.shape = shape
+        self.token: str = tokenize(name, tuple(packing))
+
+    def __dask_tokenize__(self) -> str:
+        return self.token
+
+    def read(self, window: Window) -> Values:
+        """A fresh array, with NaN for voids and for whatever lies outside the raster."""
+        inside = window.intersection(Window(0, self.shape[0], 0, self.shape[1]))
+        if inside.size and inside == window:
+            return self._packing.unpack(self._cells[window.slices])
+        values = np.full(window.shape, np.nan, np.float32)
+        if inside.size:
+            values[inside.within(window)] = self.read(inside)
+        return values
+
+
+class _LazyCells:
+    def __init__(self, data: Any) -> None:
+        self._data = data
+
+    def __getitem__(self, slices: tuple[slice, slice]) -> NDArray[Any]:
+        # The caller is already a task: it must not wait on its own pool or take its callbacks.
+        return np.asanyarray(self._data[slices].compute(scheduler="synchronous", callbacks=()))
+
+
+def window_reader(array: DataArray, *, heights: bool = False) -> Reader:
+    """A reader of `as_raster(array)`; with `heights`, one that converts to metres."""
+    array = as_raster(array)
+    packing = Packing.from_attrs(array.attrs)
+    if heights:
+        packing = packing.times(_metres_per_value(array))
+    shape = array.shape[0], array.shape[1]
+    if array.chunks is None:
+        values = array.to_numpy()
+        return Reader(values, shape, packing, tokenize(values))
+    name, cells = array.encoding.get(_SHORTCUT, (None, None))
+    if name != array.data.name:
+        cells = _LazyCells(array.data)
+    return Reader(cells, shape, packing, array.data.name)
+
+
+def add_shortcut(array: DataArray, cells: Cells) -> None:
+    """Let readers take a lazy array's values straight from `cells`, until the array is changed."""
+    array.encoding[_SHORTCUT] = array.data.name, cells
+
+
+def _metres_per_value(array: DataArray) -> float:
+    unit, source = array.attrs.get("units"), source_of(array)
+    if not is_stated(unit):
+        unit = vertical_unit(declared_crs(array), source)
+    return height_scale(unit, source)
