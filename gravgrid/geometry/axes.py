@@ -50,7 +50,7 @@ def _match(
 def coordinate_along(array: DataArray, dim: Hashable) -> DataArray | None:
     """The dimension's own coordinate, or else another along it that is clearly x or y."""
     if dim in array.coords:
-        return array.coords[dim]
+        return array[dim]
     along = (values for values in array.coords.values() if values.dims == (dim,))
     return next((values for values in along if axis_of(values.name, values.attrs)), None)
 

@@ -145,7 +145,7 @@ def _mapping_attrs(array: xr.DataArray) -> Mapping[Any, Any]:
     named = array.encoding.get("grid_mapping") or array.attrs.get("grid_mapping")
     for key in (named, _MAPPING, *array.coords):
         if key in array.coords and _is_mapping(array.coords[key]):
-            return array.coords[key].attrs
+            return array[key].attrs
     return {}
 
 
@@ -245,7 +245,7 @@ def _axis_attrs(grid: Grid) -> list[dict[str, str]]:
         described = [("longitude", "degrees_east"), ("latitude", "degrees_north")]
     else:
         metres = map_unit(grid.crs) if grid.crs else 1.0
-        unit = "metre" if metres == 1 else f"{metres} metre"
+        unit = "m" if metres == 1 else f"{metres} metre"
         described = [(f"projection_{axis}_coordinate", unit) for axis in "xy"]
     return [
         {"axis": axis, "standard_name": name, "units": unit}

@@ -57,7 +57,8 @@ class _LazyCells:
 
     def __getitem__(self, slices: tuple[slice, slice]) -> NDArray[Any]:
         # The caller is already a task: it must not wait on its own pool or take its callbacks.
-        return np.asanyarray(self._data[slices].compute(scheduler="synchronous", callbacks=()))
+        values: NDArray[Any] = self._data[slices].compute(scheduler="synchronous", callbacks=())
+        return values
 
 
 def window_reader(array: DataArray, *, heights: bool = False) -> Reader:

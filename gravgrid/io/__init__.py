@@ -1,0 +1,1 @@
+"""Files in and out: rasters, safe writing and provenance."""
