@@ -1,0 +1,6 @@
+"""`python -m gravgrid`."""
+
+from gravgrid.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""The `gravgrid` command."""
+
+from __future__ import annotations
+
+import gc
+import os
+import signal
+from importlib import import_module
+from typing import Any
+
+import click
+
+from gravgrid._version import __version__
+from gravgrid.cli.reporting import plain_messages
+
+# Each is `command` in the module of that name. The summaries are here so that --help loads none.
+_COMMANDS = {
+    "terrain": "Compute terrain corrections from a DEM.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = import_module(f"gravgrid.cli.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with plain_messages():
+            return super().invoke(ctx)
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="gravgrid")
+def cli() -> None:
+    """Gravity terrain corrections from digital elevation models."""
+
+
+def main() -> None:
+    """Run the command line, with the settings that only a whole process may choose."""
+    # Dask is the only source of parallelism; idle BLAS threads would spin beside it.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Ending like Ctrl-C removes the working files.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # The libraries hold many objects and little garbage: spare the scans on import and on exit.
+    gc.set_threshold(50_000)
+    try:
+        cli(prog_name="gravgrid")
+    finally:
+        gc.freeze()

@@ -1,0 +1,62 @@
+"""What commands tell the user. All of it goes to stderr."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from gravgrid.errors import GravgridWarning, InputError
+
+_INTERRUPTED = 130  # what shells report for Ctrl-C
+
+
+def say(message: str, *, quiet: bool = False) -> None:
+    """Print a line without tearing a progress bar."""
+    if not quiet:
+        from tqdm import tqdm
+
+        tqdm.write(message, file=sys.stderr)
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Show what a user can act on without a traceback. Only bugs keep theirs."""
+    try:
+        with _plain_warnings():
+            yield
+    except InputError as error:
+        raise click.ClickException(str(error)) from None
+    except BrokenPipeError:
+        raise  # click ends quietly on these
+    except OSError as error:
+        named = error.filename and error.strerror
+        message = f"{error.filename}: {error.strerror}." if named else str(error)
+        raise click.ClickException(message) from None
+    except MemoryError:
+        raise click.ClickException("Out of memory. Try fewer --workers.") from None
+    except KeyboardInterrupt:
+        say("Interrupted.")
+        raise click.exceptions.Exit(_INTERRUPTED) from None
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each of gravgrid's warnings once, without a file and line."""
+    show_other = warnings.showwarning
+    seen: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
+        if not issubclass(category, GravgridWarning):
+            show_other(message, category, *rest, **named)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            say(f"Warning: {message}")
+
+    with warnings.catch_warnings(action="always", category=GravgridWarning):
+        warnings.showwarning = show
+        yield
