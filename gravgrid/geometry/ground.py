@@ -1,0 +1,163 @@
+"""True ground: where a grid's cells lie on the ellipsoid, in Earth-centred metres."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproj import CRS, Transformer
+
+from gravgrid.constants import EARTH_RADIUS
+from gravgrid.errors import InputError
+from gravgrid.geometry.grid import Floats, Grid, Window
+
+_PANELS = 32  # along each side of a window, when searching it
+_WRAP_GAP = 1024  # columns; nearer pieces of a reach are joined, so that no block is in both
+
+
+@lru_cache(maxsize=32)
+def transformer(source: CRS, target: CRS) -> Transformer:
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
+class Footprint(NamedTuple):
+    """An oriented box round some places: two level axes, then the vertical."""
+
+    centre: Floats
+    axes: Floats
+    half: Floats
+
+    @classmethod
+    def around(cls, places: Floats) -> Footprint:
+        """Its first axis runs from the first place towards the second."""
+        places = places.reshape(-1, 3)
+        mean = places.mean(axis=0)
+        up = _unit(mean) if places[:, 2].any() else np.array([0.0, 0.0, 1.0])
+        along = places[min(1, len(places) - 1)] - places[0]
+        if np.linalg.norm(np.cross(up, along)) < 1e-6:
+            along = np.eye(3)[np.abs(up).argmin()]
+        down = _unit(np.cross(up, along))
+        axes = np.array([np.cross(down, up), down, up])
+        offsets = (places - mean) @ axes.T
+        low, high = offsets.min(axis=0), offsets.max(axis=0)
+        return cls(mean + 0.5 * (low + high) @ axes, axes, 0.5 * (high - low))
+
+    def gap(self, places: Floats) -> Floats:
+        outside = np.maximum(np.abs((places - self.centre) @ self.axes.T) - self.half, 0)
+        return _norm(outside)
+
+
+def _norm(vectors: Floats) -> Floats:
+    lengths: Floats = np.sqrt(np.einsum("...i,...i", vectors, vectors))
+    return lengths
+
+
+def _unit(vector: Floats) -> Floats:
+    return vector / _norm(vector)
+
+
+@dataclass(frozen=True)
+class Ground:
+    """A grid on the ellipsoid of `datum`, or on a plane if it has no CRS."""
+
+    grid: Grid
+    datum: CRS | None
+
+    @classmethod
+    def of(cls, grid: Grid) -> Ground:
+        return cls(grid, grid.crs and grid.crs.geodetic_crs)
+
+    @cached_property
+    def _figure(self) -> tuple[float, float, float, Transformer | None]:
+        """Equatorial radius, eccentricity², radians per unit, and the way to the datum."""
+        assert self.datum and self.datum.ellipsoid and self.grid.crs
+        major, minor = self.datum.ellipsoid.semi_major_metre, self.datum.ellipsoid.semi_minor_metre
+        is_own = self.grid.crs.equals(self.datum, ignore_axis_order=True)
+        way = None if is_own else transformer(self.grid.crs, self.datum)
+        return major, 1 - (minor / major) ** 2, self.datum.axis_info[0].unit_conversion_factor, way
+
+    def angles(self, rows: ArrayLike, columns: ArrayLike) -> tuple[Floats, Floats]:
+        """Longitude and latitude, in radians."""
+        x, y = self.grid.xy(rows, columns)
+        *_, radians, way = self._figure
+        longitude, latitude = way.transform(x, y) if way else (x, y)
+        return np.multiply(longitude, radians), np.multiply(latitude, radians)
+
+    def places(self, rows: ArrayLike, columns: ArrayLike) -> Floats:
+        """x, y and z along a last axis; NaN where the CRS is not defined."""
+        if self.datum is None:
+            x, y = self.grid.xy(rows, columns)
+            return np.stack([x, y, np.zeros_like(x)], axis=-1)
+        major, eccentricity2, *_ = self._figure
+        longitude, latitude = self.angles(rows, columns)
+        with np.errstate(invalid="ignore"):
+            sine = np.sin(latitude)
+            normal = major / np.sqrt(1 - eccentricity2 * sine**2)
+            ring = normal * np.cos(latitude)
+            x, y = ring * np.cos(longitude), ring * np.sin(longitude)
+        return np.stack([x, y, normal * (1 - eccentricity2) * sine], axis=-1)
+
+    def mesh(self, rows: Floats, columns: Floats) -> Floats:
+        """The places where these rows and columns cross."""
+        places = self.places(rows[:, None], columns[None, :])
+        if not np.isfinite(places).all():
+            raise InputError(
+                "The DEM reaches the edge of where its CRS is defined. "
+                "Check the CRS (--dem-crs), or crop the DEM."
+            )
+        return places
+
+    def cell_sides(self, window: Window | None = None) -> tuple[float, float]:
+        """Metres from row to row and from column to column, in the middle of a window."""
+        top, bottom, left, right = window or self.grid.window
+        step = np.array([-0.5, 0.0, 0.5])
+        places = self.mesh((top + bottom) / 2 + step, (left + right) / 2 + step)
+        down, across = places[2, 1] - places[0, 1], places[1, 2] - places[1, 0]
+        return float(_norm(down)), max(float(_norm(across)), 1e-6)
+
+    def chord(self, distance: float) -> float:
+        """The straight distance between places that are `distance` apart along the ground."""
+        if self.datum is None:
+            return distance
+        return 2 * EARTH_RADIUS * math.sin(min(distance / (2 * EARTH_RADIUS), math.pi / 2))
+
+    def footprint(self, window: Window) -> Footprint:
+        rows = np.linspace(window.top, window.bottom, 5)
+        places = self.mesh(rows, np.linspace(window.left, window.right, 5))
+        return Footprint.around(np.concatenate([places[2, ::4], places.reshape(-1, 3)]))
+
+    def reach(self, extent: Window, footprint: Footprint, radius: float) -> list[Window]:
+        """Windows that hold every cell of `extent` within `radius` of the footprint.
+
+        There are two where the disc wraps round the seam of a global grid.
+        """
+        if not extent.size:
+            return []
+        rows = np.unique(np.linspace(extent.top, extent.bottom, _PANELS + 1).round())
+        columns = np.unique(np.linspace(extent.left, extent.right, _PANELS + 1).round())
+        is_near = self._near_panels(rows, columns, footprint, radius)
+        kept = np.flatnonzero(is_near.any(axis=0))
+        if not kept.size:
+            return []
+        breaks = np.flatnonzero(columns[kept[1:]] - columns[kept[:-1] + 1] > _WRAP_GAP) + 1
+        windows = []
+        for run in np.split(kept, breaks):
+            first, last = np.flatnonzero(is_near[:, run].any(axis=1))[[0, -1]]
+            edges = rows[first], rows[last + 1], columns[run[0]], columns[run[-1] + 1]
+            window = Window(*map(int, edges))
+            has_shrunk = window.size < 0.3 * extent.size
+            windows += self.reach(window, footprint, radius) if has_shrunk else [window]
+        return windows
+
+    def _near_panels(
+        self, rows: Floats, columns: Floats, footprint: Footprint, radius: float
+    ) -> np.ndarray:
+        corners = self.places(rows[:, None], columns[None, :])
+        middles = self.places((rows[1:] + rows[:-1])[:, None] / 2, (columns[1:] + columns[:-1]) / 2)
+        ends = slice(None, -1), slice(1, None)
+        spread = np.max([_norm(corners[i, j] - middles) for i in ends for j in ends], axis=0)
+        return ~(footprint.gap(middles) - 1.05 * spread > radius)  # undefined places are kept

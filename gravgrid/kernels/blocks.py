@@ -1,0 +1,199 @@
+"""The source tree. A block becomes four thin columns on the ground when it is first needed."""
+
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gravgrid.constants import MGAL, G
+from gravgrid.kernels.column import log_height, source_scale
+from gravgrid.kernels.compile import inline, step
+from gravgrid.kernels.lattice import Lattice, Patch, length, patch_at, place_at, place_on
+from gravgrid.kernels.moments import FINEST_STORED, Moments, block_of_cells, unpack
+from gravgrid.kernels.surface import Cells
+from gravgrid.kernels.vectors import larger, part
+
+Block: TypeAlias = Any  # one record of BLOCK
+BLOCK = np.dtype(
+    [
+        *[(name, "f4") for name in ("cx", "cy", "cz", "radius", "low", "high")],
+        # Sizes of the moments that the columns miss: see `acceptance.is_resolved`.
+        *[(name, "f4") for name in ("lean", "bulge", "skew", "lopsided", "peaked", "bulk")],
+        *[(name, "i4") for name in ("level", "row", "column", "parent", "first", "count")],
+        *[(name, "f4", 4) for name in ("x", "y", "z", "top", "mass")],  # mass is G ρ A, in mGal m
+    ]
+)
+LEVEL = np.dtype([(name, "i8") for name in ("start", "top", "bottom", "left", "right")])
+UNOPENED = -1
+_PATCH_REACH = 4000.0  # metres over which a quadratic patch is good to a millimetre
+
+
+class Source(NamedTuple):
+    """The part of one sheet that a batch of targets needs: a window of each level."""
+
+    cells: Cells
+    moments: NDArray[np.float32]  # (blocks, FIELDS): the stored levels, one after another
+    levels: NDArray[Any]  # of LEVEL, from the cells up
+    lattice: Lattice
+    extent: tuple[int, int, int, int]  # top, bottom, left, right: no cell beyond it matters
+    curvature: float
+
+
+class Pool(NamedTuple):
+    """The blocks made so far. Siblings are adjacent, and the newest are released first."""
+
+    blocks: NDArray[Any]
+    state: NDArray[np.int64]  # at USED and OVERFLOWED
+
+
+USED, OVERFLOWED = 0, 1
+
+
+class _Axes(NamedTuple):
+    """The Cholesky factor of a block's covariance: its columns lie at ±first ± second ± third."""
+
+    first_u: float
+    first_v: float
+    first_h: float
+    second_v: float
+    second_h: float
+    third_h: float
+
+
+@inline
+def _principal_steps(moments: Moments) -> _Axes:
+    first_u = math.sqrt(moments.uu)
+    first_v, first_h = moments.uv / first_u, moments.uh / first_u
+    second_v = math.sqrt(larger(moments.vv - first_v * first_v, 0.05))
+    second_h = (moments.vh - first_v * first_h) / second_v
+    rest = math.sqrt(larger(moments.hh - first_h * first_h - second_h * second_h, 0.0))
+    return _Axes(first_u, first_v, first_h, second_v, second_h, math.copysign(rest, moments.twist))
+
+
+@inline
+def _radius(patch: Patch, half_u: float, half_v: float) -> float:
+    along, down = patch.u * half_u, patch.v * half_v
+    radius: float = larger(length(along + down), length(along - down))
+    if radius < 0.1 * _PATCH_REACH:
+        return radius * 1.002
+    bend = length(patch.uu) * half_u**2 + length(patch.vv) * half_v**2
+    return radius * 1.002 + bend + length(patch.uv) * half_u * half_v
+
+
+@inline
+def _rate_shape(block: Block, moments: Moments, residual: float, size: int) -> None:
+    strength = G / MGAL * moments.mass / size**2
+    radius, spread = block.radius, math.sqrt(larger(moments.hh, 0.0))
+    extreme = larger(moments.high - moments.h, moments.h - moments.low)
+    even = size**2 / 12
+    stretch = abs(moments.uu - even) + abs(moments.vv - even) + abs(moments.uv)
+    unevenness = 2 * (abs(moments.u) + abs(moments.v)) / size + 0.5 * stretch / even
+    block.lean = strength * residual * spread * radius**3
+    block.bulge = strength * residual * (radius**2 + spread * extreme) * radius**2
+    block.lopsided = strength * unevenness * radius**3
+    block.skew = strength * residual**2 * extreme
+    block.peaked = strength * spread**2 * (radius**2 + 0.25 * extreme**2)
+    block.bulk = strength * radius**4
+
+
+@inline
+def _place(block: Block, source: Source, moments: Moments) -> None:
+    """Stand four columns, with the block's mass, centroid and covariance, on the ground."""
+    size = 1 << block.level
+    top, bottom = max(block.row * size, source.extent[0]), (block.row + 1) * size
+    left, right = max(block.column * size, source.extent[2]), (block.column + 1) * size
+    bottom, right = min(bottom, source.extent[1]), min(right, source.extent[3])
+    row, column = 0.5 * (top + bottom), 0.5 * (left + right)
+    patch = patch_at(source.lattice, row, column)
+    block.cx, block.cy = part(patch.centre, 0), part(patch.centre, 1)
+    block.cz = part(patch.centre, 2)
+    block.radius = _radius(patch, 0.5 * (right - left), 0.5 * (bottom - top))
+    block.low = log_height(moments.low, source.curvature)
+    block.high = log_height(moments.high, source.curvature)
+    axes = _principal_steps(moments)
+    _rate_shape(block, moments, abs(axes.third_h), size)
+    centroid_u = (block.column + 0.5) * size + moments.u - column
+    centroid_v = (block.row + 0.5) * size + moments.v - row
+    for corner in range(4):
+        first, second = 2.0 * (corner & 1) - 1, (corner & 2) - 1.0
+        u = centroid_u + first * axes.first_u
+        v = centroid_v + first * axes.first_v + second * axes.second_v
+        height = moments.h + first * (axes.first_h + second * axes.third_h) + second * axes.second_h
+        if block.radius < _PATCH_REACH:
+            place = place_on(patch, u, v)
+        else:
+            place = place_at(source.lattice, row + v, column + u)
+        zeta = log_height(height, source.curvature)
+        block.x[corner], block.y[corner] = part(place, 0), part(place, 1)
+        block.z[corner], block.top[corner] = part(place, 2), zeta
+        mass = 0.25 * G / MGAL * moments.mass * part(place, 3)
+        block.mass[corner] = mass * source_scale(zeta, source.curvature)
+
+
+@inline
+def _moments_of(source: Source, level: int, row: int, column: int) -> Moments:
+    if level >= FINEST_STORED:
+        window = source.levels[level]
+        offset = (row - window.top) * (window.right - window.left) + column - window.left
+        return unpack(source.moments, window.start + offset)
+    return block_of_cells(source.cells, row, column, 1 << level)
+
+
+@step
+def make_block(source: Source, level: int, row: int, column: int, block: Block) -> bool:
+    """Fill `block`, unless it is empty."""
+    moments = _moments_of(source, level, row, column)
+    if not moments.mass > 0:
+        return False
+    block.level, block.row, block.column = level, row, column
+    block.first, block.count = UNOPENED, 0
+    _place(block, source, moments)
+    return True
+
+
+@inline
+def can_open(source: Source, block: Block) -> bool:
+    """Whether the block's children were loaded."""
+    if block.level == 0:
+        return False
+    below, row, column = source.levels[block.level - 1], 2 * block.row, 2 * block.column
+    return bool(below.top <= row < below.bottom and below.left <= column < below.right)
+
+
+@inline
+def open_block(source: Source, pool: Pool, index: int) -> None:
+    block, used = pool.blocks[index], pool.state[USED]
+    if used + 4 > pool.blocks.size:
+        pool.state[OVERFLOWED] = 1
+        return
+    block.first = used
+    for corner in range(4):
+        row, column = 2 * block.row + (corner >> 1), 2 * block.column + (corner & 1)
+        if make_block(source, block.level - 1, row, column, pool.blocks[used]):
+            pool.blocks[used].parent = index
+            used += 1
+    block.count = used - block.first
+    pool.state[USED] = used
+
+
+@step
+def plant_roots(source: Source, pool: Pool, ids: NDArray[np.int32]) -> int:
+    """Start the pool with the top level, list those blocks in `ids`, and count them."""
+    level, used = source.levels.size - 1, 0
+    window = source.levels[level]
+    for row in range(window.top, window.bottom):
+        for column in range(window.left, window.right):
+            ids[used] = used
+            used += make_block(source, level, row, column, pool.blocks[used])
+    pool.state[USED] = used
+    return used
+
+
+@inline
+def release(pool: Pool, keep: int) -> None:
+    """Forget all but the first `keep` blocks."""
+    for index in range(keep, pool.state[USED]):
+        parent = pool.blocks[pool.blocks[index].parent]
+        parent.first, parent.count = UNOPENED, 0
+    pool.state[USED] = keep

@@ -1,0 +1,65 @@
+"""How kernels are compiled and cached."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    # Voids are NaN, so the flags that assume finite numbers stay off.
+    "fastmath": {"contract", "nsz", "arcp"},
+    # Callers own every array. Reference counting would cost more than a block's whole test.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+
+
+@cache
+def _source_digest() -> str:
+    folder = Path(__file__).parent
+    files = [*sorted(folder.glob("*.py")), folder.parent / "constants.py"]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+class _KernelCache(FunctionCache):
+    """Numba's cache, which on its own misses edits to a callee in another file."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return super()._index_key(signature, codegen), _source_digest()
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        # Skips the import of Numba's whole library, which only compiling needs.
+        with contextlib.suppress(OSError):
+            return self._load_overload(signature, target_context)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(signature, result)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep it on disk where a folder is writable."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):
+        dispatcher._cache = _KernelCache(function)
+    return cast(Function, dispatcher)
+
+
+def step(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """A `step` that is merged into its callers, so that constant arguments cost nothing."""
+    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
+    return cast(Function, numba.njit(**options)(function))

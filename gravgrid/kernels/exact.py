@@ -1,0 +1,330 @@
+"""The plain sum over every cell, in float64. It shares nothing with the fast method.
+
+Each column is the exact radial integral. Footprints take a Gauss rule whose order follows the
+distance. Near prisms are in closed form, and only what curvature adds is left to quadrature.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gravgrid.kernels.compile import inline, kernel, step
+
+Floats = NDArray[np.float64]
+Vector = tuple[float, float, float]
+PATCH = 8  # cells along the side of a patch, all of which take the same rule
+_SMALLEST_PANEL = 2e-5  # metres; what is left out pulls less than 1e-5 mGal
+
+_RULES = [np.polynomial.legendre.leggauss(order) for order in (1, 1, 2, 3, 4)]
+_NODES = np.array([np.pad(nodes / 2, (0, 4 - nodes.size)) for nodes, _ in _RULES])
+_WEIGHTS = np.array([np.pad(weights / 2, (0, 4 - weights.size)) for _, weights in _RULES])
+
+
+class Patches(NamedTuple):
+    """Cells in groups of PATCH², along each array's last axis."""
+
+    places: Floats  # (patches, 6, 3, cells): the centre, and terms in u, v, u², uv and v²
+    areas: Floats  # (patches, cells)
+    strength: Floats  # (patches, cells): G ρ in mGal/m
+    tops: Floats  # (patches, pieces, 4, cells): height, and terms in u, v and uv
+    ceiling: Floats  # (patches, cells)
+    pieces: Floats  # (pieces, 3): u and v of each smooth part's middle, and its side
+    spheres: Floats  # (patches, 4): a centre and radius that hold the patch
+    shapes: Floats  # (patches, 4): least and greatest height, a piece's longest side and rise
+
+
+class Point(NamedTuple):
+    place: Vector
+    height: float
+    lift: float  # the ground is bent by this much under the point
+    reach: float  # and not at all from this far away
+
+
+class Disc(NamedTuple):
+    inner: float  # a chord; negative if there is no inner radius
+    outer: float
+    curvature: float
+
+
+@inline
+def _flat_column(chord2: float, rise: float) -> float:
+    chord, slant = math.sqrt(chord2), math.sqrt(chord2 + rise * rise)
+    return rise * rise / (chord * slant * (chord + slant))
+
+
+@inline
+def _radial_primitive(x: float, p2: float, q: float, cosine: float, r: float) -> float:
+    """∫ (x + q)² (x cos ψ - p²/r) / (x² + p²)^1.5 dx, less its inverse hyperbolic sine."""
+    s, slant = p2 / r, math.sqrt(x * x + p2)
+    terms = cosine * (x * x + 2 * p2) - (2 * q * cosine - s + q * q / r) * x
+    return (terms - q * (q * cosine - 2 * s)) / slant
+
+
+@step
+def column(chord2: float, point: float, top: float, curvature: float) -> float:
+    """The upward pull of a radial column from height `point` to `top`, per unit of G ρ A."""
+    if curvature == 0:
+        return _flat_column(chord2, top - point)
+    r, versine = 1 / curvature + point, 0.5 * chord2 * curvature**2
+    cosine, p2 = 1 - versine, r * r * versine * (2 - versine)
+    q, p, start = r * cosine, math.sqrt(p2), r * versine
+    end = start + top - point
+    logs = (2 * q * cosine - p2 / r) * (math.asinh(end / p) - math.asinh(start / p))
+    rest = _radial_primitive(end, p2, q, cosine, r) - _radial_primitive(start, p2, q, cosine, r)
+    return (logs + rest) * curvature**2
+
+
+@inline
+def _element(chord2: float, point: float, rise: float, curvature: float) -> float:
+    scale = 1 + (point + rise) * curvature
+    slant2 = rise * rise + (1 + point * curvature) * scale * chord2
+    return scale**2 * (rise - 0.5 * scale * chord2 * curvature) / (slant2 * math.sqrt(slant2))
+
+
+@inline
+def _short_column(chord2: float, point: float, top: float, curvature: float) -> float:
+    """`column` by three Gauss points: good to 1e-6 up to a quarter of the distance in height."""
+    rise = top - point
+    low = _element(chord2, point, rise * _NODES[3, 0] + 0.5 * rise, curvature)
+    high = _element(chord2, point, rise * _NODES[3, 2] + 0.5 * rise, curvature)
+    return rise * (5 / 18 * (low + high) + 8 / 18 * _element(chord2, point, 0.5 * rise, curvature))
+
+
+@inline
+def _wedge(side: float, along: float, rise: float) -> float:
+    """A primitive, along an edge `side` from the point, of a flat prism's pull."""
+    level = math.asinh(along / abs(side)) - math.asinh(along / math.hypot(side, rise))
+    slant = math.sqrt(along * along + side * side + rise * rise)
+    return side * level + rise * (math.atan(along / side) - math.atan(along * rise / (side * slant)))
+
+
+@step
+def prism(x: float, y: float, width: float, shear: float, depth: float, rise: float) -> float:
+    """The pull of a flat parallelogram prism centred on (x, y), with sides (width, 0), (shear, depth)."""
+    result, x, y = 0.0, x - 0.5 * (width + shear), y - 0.5 * depth
+    for dx, dy in (width, 0.0), (shear, depth), (-width, 0.0), (-shear, -depth):
+        span = math.hypot(dx, dy)
+        side, start = (x * dy - y * dx) / span, (x * dx + y * dy) / span
+        if abs(side) > 1e-12:
+            result += _wedge(side, start + span, abs(rise)) - _wedge(side, start, abs(rise))
+        x, y = x + dx, y + dy
+    return result
+
+
+@inline
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inline
+def _combine(terms: Floats, cell: int, factors: tuple[float, ...]) -> Vector:
+    x = y = z = 0.0
+    for term in range(len(factors)):
+        x += factors[term] * terms[term, 0, cell]
+        y += factors[term] * terms[term, 1, cell]
+        z += factors[term] * terms[term, 2, cell]
+    return x, y, z
+
+
+@inline
+def _offset(terms: Floats, cell: int, factors: tuple[float, ...], point: Point) -> Vector:
+    x, y, z = _combine(terms, cell, factors)
+    return x - point.place[0], y - point.place[1], z - point.place[2]
+
+
+@inline
+def _chord2(terms: Floats, cell: int, u: float, v: float, point: Point) -> float:
+    offset = _offset(terms, cell, (1.0, u, v, u * u, u * v, v * v), point)
+    return _dot(offset, offset)
+
+
+@inline
+def _counts(terms: Floats, cell: int, point: Point, disc: Disc) -> bool:
+    offset = _offset(terms, cell, (1.0,), point)
+    chord2 = _dot(offset, offset)
+    return (chord2 <= disc.outer**2) & (chord2 > disc.inner * abs(disc.inner))
+
+
+@inline
+def _top(tops: Floats, cell: int, u: float, v: float) -> float:
+    height: float = tops[0, cell] + u * tops[1, cell] + v * tops[2, cell] + u * v * tops[3, cell]
+    return height
+
+
+class _Cell(NamedTuple):
+    terms: Floats
+    tops: Floats
+    index: int  # type: ignore[assignment]
+    ceiling: float
+    is_prism: bool  # if so, the flat parallelogram prism is left out of the quadrature
+    outline: tuple[float, float, float, float, float]  # the first arguments of `prism`
+
+
+@inline
+def _outline(terms: Floats, cell: int, point: Point) -> tuple[float, float, float, float, float]:
+    offset = _offset(terms, cell, (1.0,), point)
+    along, down = _combine(terms, cell, (0.0, 1.0)), _combine(terms, cell, (0.0, 0.0, 1.0))
+    width = math.sqrt(_dot(along, along))
+    shear, x = _dot(along, down) / width, _dot(offset, along) / width
+    depth = math.sqrt(_dot(down, down) - shear * shear)
+    return x, (_dot(offset, down) - x * shear) / depth, width, shear, depth
+
+
+@inline
+def _bent_top(cell: _Cell, u: float, v: float, chord2: float, point: Point) -> float:
+    bend = point.lift * max(1 - chord2 / point.reach**2, 0.0) ** 2
+    return _top(cell.tops, cell.index, u, v) + bend
+
+
+@step
+def _integrand(cell: _Cell, u: float, v: float, point: Point, curvature: float) -> float:
+    chord2 = _chord2(cell.terms, cell.index, u, v, point)
+    top = min(_bent_top(cell, u, v, chord2, point), cell.ceiling)
+    along = _combine(cell.terms, cell.index, (0.0, 1.0, 0.0, 2 * u, v, 0.0))
+    down = _combine(cell.terms, cell.index, (0.0, 0.0, 1.0, 0.0, u, 2 * v))
+    area = math.sqrt(_dot(along, along) * _dot(down, down) - _dot(along, down) ** 2)
+    value = area * column(chord2, point.height, top, curvature)
+    if cell.is_prism:
+        x, y, width, shear, depth = cell.outline
+        flat2 = (x + u * width + v * shear) ** 2 + (y + v * depth) ** 2
+        value -= width * depth * _flat_column(flat2, top - point.height)
+    return value
+
+
+@step
+def _split(cell: _Cell, u: float, v: float, du: float, dv: float, point: Point) -> tuple[int, int]:
+    """The order of rule for a panel with sides du and dv; or 0, and the side to halve (1 or 2)."""
+    _, _, width, shear, depth = cell.outline
+    side_u, side_v = du * width, dv * math.hypot(shear, depth)
+    size, distance = math.hypot(side_u, side_v), math.sqrt(_chord2(cell.terms, cell.index, u, v, point))
+    if distance < 1.2 * size:
+        smallest = max(_SMALLEST_PANEL, 0.002 * width * cell.is_prism)
+        return 0, 0 if size < smallest else 1 if side_u > side_v else 2
+    bend = 1.6 * abs(point.lift) / point.reach if distance < point.reach + size else 0.0
+    tops, at = cell.tops, cell.index
+    rise_u = du * (abs(tops[1, at] + v * tops[3, at]) + dv * abs(tops[3, at])) + bend * side_u
+    rise_v = dv * (abs(tops[2, at] + u * tops[3, at]) + du * abs(tops[3, at])) + bend * side_v
+    top, rise = _bent_top(cell, u, v, distance**2, point), rise_u + rise_v
+    slant = math.hypot(distance, min(top, cell.ceiling) - point.height)
+    crease = rise if abs(top - cell.ceiling) < rise else 0.0
+    if abs(distance - point.reach) < size:
+        crease += abs(point.lift) * (size / point.reach) ** 2
+    is_creased = crease * size * size > 0.02 * slant * slant
+    if (slant < 1.2 * math.hypot(size, rise) or is_creased) and size > _SMALLEST_PANEL:
+        return 0, 1 if side_u + rise_u > side_v + rise_v else 2
+    return 3 if min(distance / size, slant / math.hypot(size, rise)) > 3 and not crease else 4, 0
+
+
+@step
+def _adaptive(cell: _Cell, piece: Floats, point: Point, curvature: float, stack: Floats) -> float:
+    stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = piece[0], piece[1], piece[2], piece[2]
+    result, depth = 0.0, 1
+    while depth:
+        depth -= 1
+        u, v, du, dv = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]
+        order, side = _split(cell, u, v, du, dv, point)
+        for i in range(order):
+            for j in range(order):
+                at_u, at_v = u + du * _NODES[order, j], v + dv * _NODES[order, i]
+                weight = du * dv * _WEIGHTS[order, i] * _WEIGHTS[order, j]
+                result += weight * _integrand(cell, at_u, at_v, point, curvature)
+        for sign in range(2 if side else 0):
+            stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3] = u, v, du, dv
+            stack[depth, side + 1] /= 2
+            stack[depth, side - 1] += (sign - 0.5) * stack[depth, side + 1]
+            depth += 1
+    return result
+
+
+@step
+def _near_patch(patches: Patches, patch: int, point: Point, disc: Disc, stack: Floats) -> float:
+    result, terms = 0.0, patches.places[patch]
+    for index in range(PATCH * PATCH):
+        strength, ceiling = patches.strength[patch, index], patches.ceiling[patch, index]
+        if strength == 0 or not _counts(terms, index, point, disc):
+            continue
+        x, y, width, shear, depth = outline = _outline(terms, index, point)
+        is_bent = point.lift != 0 and math.hypot(x, y) < point.reach + width + abs(shear) + depth
+        is_prism = patches.pieces.shape[0] == 1 and not is_bent
+        if is_prism:
+            rise = min(patches.tops[patch, 0, 0, index], ceiling) - point.height
+            if rise == 0:
+                continue
+            result += strength * prism(x, y, width, shear, depth, rise)
+        for piece in range(patches.pieces.shape[0]):
+            cell = _Cell(terms, patches.tops[patch, piece], index, ceiling, is_prism, outline)
+            result += strength * _adaptive(cell, patches.pieces[piece], point, disc.curvature, stack)
+    return result
+
+
+@inline
+def _add_sample(
+    patches: Patches,
+    at: tuple[int, int],
+    sample: Vector,
+    point: Point,
+    curvature: float,
+    is_steep: bool,
+    sums: Floats,
+) -> None:
+    terms, tops, ceiling = patches.places[at[0]], patches.tops[at], patches.ceiling[at[0]]
+    u, v, weight = sample
+    for cell in range(PATCH * PATCH):
+        offset = _offset(terms, cell, (1.0, u, v), point)
+        chord2, top = _dot(offset, offset), min(_top(tops, cell, u, v), ceiling[cell])
+        if is_steep:
+            sums[cell] += weight * column(chord2, point.height, top, curvature)
+        else:
+            sums[cell] += weight * _short_column(chord2, point.height, top, curvature)
+
+
+@step
+def _far_patch(
+    patches: Patches, patch: int, order: int, is_steep: bool, point: Point, disc: Disc, sums: Floats
+) -> float:
+    for cell in range(PATCH * PATCH):
+        sums[cell] = 0.0
+    for piece in range(patches.pieces.shape[0]):
+        u, v, side = patches.pieces[piece, 0], patches.pieces[piece, 1], patches.pieces[piece, 2]
+        for i in range(order):
+            for j in range(order):
+                weight = side * side * _WEIGHTS[order, i] * _WEIGHTS[order, j]
+                sample = u + side * _NODES[order, j], v + side * _NODES[order, i], weight
+                if is_steep:
+                    _add_sample(patches, (patch, piece), sample, point, disc.curvature, True, sums)
+                else:
+                    _add_sample(patches, (patch, piece), sample, point, disc.curvature, False, sums)
+    result, terms = 0.0, patches.places[patch]
+    for cell in range(PATCH * PATCH):
+        mass = patches.strength[patch, cell] * patches.areas[patch, cell]
+        result += sums[cell] * mass * _counts(terms, cell, point, disc)
+    return result
+
+
+@inline
+def _patch_pull(patches: Patches, patch: int, point: Point, disc: Disc, scratch: Floats) -> float:
+    sphere, shape = patches.spheres[patch], patches.shapes[patch]
+    offset = sphere[0] - point.place[0], sphere[1] - point.place[1], sphere[2] - point.place[2]
+    gap = math.sqrt(_dot(offset, offset)) - sphere[3]
+    if gap > disc.outer:
+        return 0.0
+    size = math.hypot(shape[2], shape[3])
+    if gap < 3 * size or (point.lift != 0 and gap < point.reach):
+        return _near_patch(patches, patch, point, disc, scratch)
+    # One point misses the variance of the heights within a piece, which adds up as rise²/gap.
+    order = 1 if gap > max(500 * size, 100 * shape[3] ** 2) else 2 if gap > 24 * size else 3
+    is_steep = max(shape[1] - point.height, point.height - shape[0]) > 0.25 * gap
+    return _far_patch(patches, patch, order, is_steep, point, disc, scratch[0])
+
+
+@kernel
+def sum_exactly(patches: Patches, points: Floats, disc: Disc, scratch: Floats, totals: Floats) -> None:
+    """Add to `totals` the pull on points given as rows of x, y, z, height, lift and reach."""
+    for start in range(0, patches.areas.shape[0], 32):  # as many as stay in the CPU's cache
+        for index in range(points.shape[0]):
+            row = points[index]
+            point = Point((row[0], row[1], row[2]), row[3], row[4], row[5])
+            for patch in range(start, min(start + 32, patches.areas.shape[0])):
+                totals[index] += _patch_pull(patches, patch, point, disc, scratch)

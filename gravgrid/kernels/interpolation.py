@@ -1,0 +1,105 @@
+"""The far field within a box, as a polynomial: degree 6 across it and up to 7 in height.
+
+An expansion holds, for each power of the box's own height coordinate, the values at the 28 Padua
+points, which carry degree 6 in two vectors where a product grid would carry degree 4.
+"""
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.typing import NDArray
+
+from gravgrid.kernels.acceptance import MOST_HEIGHT_NODES as POWERS
+from gravgrid.kernels.compile import inline, step
+from gravgrid.kernels.sums import NODES
+from gravgrid.kernels.vectors import WIDTH, Lanes, load, splat
+
+Floats = NDArray[np.float64]
+_DEGREE = 6
+SMALLEST_BOX = WIDTH  # cells along its side
+
+
+def _padua_points() -> Floats:
+    pairs = [(i, j) for i in range(_DEGREE + 1) for j in range(_DEGREE + 2) if (i + j) % 2 == 0]
+    return np.cos(np.pi * np.array(pairs) / [_DEGREE, _DEGREE + 1]).T
+
+
+def _basis(u: Floats, v: Floats) -> Floats:
+    i, j = np.array([(i, j) for i in range(_DEGREE + 1) for j in range(_DEGREE + 1 - i)]).T
+    return chebvander(u, _DEGREE)[:, i] * chebvander(v, _DEGREE)[:, j]
+
+
+def _weights(u: Floats, v: Floats) -> Floats:
+    """How much each Padua point (rows) counts at each of these places (columns)."""
+    return np.ascontiguousarray(np.linalg.solve(_basis(*_padua_points()).T, _basis(u, v).T))
+
+
+def _height_tables() -> tuple[Floats, Floats]:
+    nodes, to_powers = np.zeros((POWERS + 1, POWERS)), np.zeros((POWERS + 1, POWERS, POWERS))
+    for count in range(2, POWERS + 1):
+        nodes[count, :count] = chebpts1(count)
+        to_powers[count, :count, :count] = np.linalg.inv(np.vander(chebpts1(count), count, True))
+    return nodes, to_powers
+
+
+_USED = _padua_points().shape[1]
+NODE_U, NODE_V = (np.pad(axis, (0, NODES - _USED)) for axis in _padua_points())
+HEIGHT_NODES, _TO_POWERS = _height_tables()
+_TO_CHILD = np.array(
+    [_weights((NODE_U + u) / 2, (NODE_V + v) / 2) for v in (-1, 1) for u in (-1, 1)]
+)
+_CENTRES = (2 * np.arange(SMALLEST_BOX) + 1) / SMALLEST_BOX - 1
+_TO_CELLS = np.array([_weights(_CENTRES, np.full(SMALLEST_BOX, v)) for v in _CENTRES], np.float32)
+
+
+@inline
+def _add_scaled(target: Floats, source: Floats, scale: float) -> None:
+    for node in range(NODES):
+        target[node] += scale * source[node]
+
+
+@step
+def inherit(parent: Floats, corner: int, shift: float, scale: float, child: Floats) -> None:
+    """The parent's expansion in a quarter of it, where its height is `shift + scale` the child's."""
+    for power in range(POWERS):
+        for node in range(NODES):
+            child[power, node] = 0.0
+        for node in range(_USED):
+            _add_scaled(child[power], _TO_CHILD[corner, node], parent[power, node])
+    for settled in range(POWERS - 1):
+        for power in range(POWERS - 2, settled - 1, -1):
+            _add_scaled(child[power], child[power + 1], shift)
+    factor = 1.0
+    for power in range(POWERS):
+        for node in range(NODES):
+            child[power, node] *= factor
+        factor *= scale
+
+
+@step
+def absorb(totals: Floats, layers: int, expansion: Floats) -> None:
+    """Add what was summed on `layers` layers of nodes."""
+    for power in range(layers):
+        for layer in range(layers):
+            _add_scaled(expansion[power], totals[layer * NODES :], _TO_POWERS[layers, power, layer])
+
+
+@inline
+def narrow(expansion: Floats, single: NDArray[np.float32]) -> float:
+    """Copy to float32, less a constant, which is returned, so that few digits are lost."""
+    constant: float = expansion[0, 0]
+    for power in range(POWERS):
+        for node in range(NODES):
+            single[power * NODES + node] = expansion[power, node] - (0 if power else constant)
+    return constant
+
+
+@inline
+def evaluate_row(single: NDArray[np.float32], row: int, height: Lanes) -> Lanes:
+    """A narrowed expansion along one row of a smallest box."""
+    result = splat(0.0)
+    for power in range(POWERS - 1, -1, -1):
+        term = splat(0.0)
+        for node in range(_USED):
+            term += load(_TO_CELLS, (row * _USED + node) * WIDTH) * single[power * NODES + node]
+        result = result * height + term
+    return result

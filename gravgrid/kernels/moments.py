@@ -1,0 +1,185 @@
+"""The pyramid: what a square block of cells keeps of them. It knows nothing of the ground."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gravgrid.kernels.compile import inline, kernel, step
+from gravgrid.kernels.surface import Cells, Quadrant, ceiling_of, height_on, quadrant_of
+from gravgrid.kernels.vectors import larger, smaller
+
+
+class Moments(NamedTuple):
+    """Density-weighted means and covariances of u (columns), v (rows) and the height h."""
+
+    mass: float  # the sum of the cells' densities
+    u: float  # from the block's centre, in cells
+    v: float
+    h: float
+    uu: float
+    uv: float
+    vv: float
+    uh: float
+    vh: float
+    hh: float
+    twist: float  # only its sign is used
+    low: float
+    high: float
+
+
+FIELDS = len(Moments._fields)
+LOW, HIGH = Moments._fields.index("low"), Moments._fields.index("high")
+FINEST_STORED = 2  # smaller blocks are made from the cells when they are needed
+
+
+@inline
+def _nothing() -> Moments:
+    return Moments(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, math.inf, -math.inf)
+
+
+@inline
+def _level_square(mass: float, height: float, size: float) -> Moments:
+    spread = size * size / 12
+    return Moments(mass, 0.0, 0.0, height, spread, 0.0, spread, 0.0, 0.0, 0.0, 0.0, height, height)
+
+
+@inline
+def _gathered(sums: Moments, piece: Moments, du: float, dv: float) -> Moments:
+    """Running sums about the origin, with one more piece whose centre is at (du, dv)."""
+    m, u, v, h = piece.mass, piece.u + du, piece.v + dv, piece.h
+    return Moments(
+        sums.mass + m,
+        sums.u + m * u,
+        sums.v + m * v,
+        sums.h + m * h,
+        sums.uu + m * (piece.uu + u * u),
+        sums.uv + m * (piece.uv + u * v),
+        sums.vv + m * (piece.vv + v * v),
+        sums.uh + m * (piece.uh + u * h),
+        sums.vh + m * (piece.vh + v * h),
+        sums.hh + m * (piece.hh + h * h),
+        sums.twist + m * (piece.twist + u * v * h),
+        smaller(sums.low, piece.low),
+        larger(sums.high, piece.high),
+    )
+
+
+@inline
+def _centred(sums: Moments) -> Moments:
+    share = 1 / sums.mass if sums.mass > 0 else 0.0
+    u, v, h = sums.u * share, sums.v * share, sums.h * share
+    return Moments(
+        sums.mass,
+        u,
+        v,
+        h,
+        sums.uu * share - u * u,
+        sums.uv * share - u * v,
+        sums.vv * share - v * v,
+        sums.uh * share - u * h,
+        sums.vh * share - v * h,
+        sums.hh * share - h * h,
+        (sums.twist - sums.uv * h) * share,
+        sums.low,
+        sums.high,
+    )
+
+
+@inline
+def _bilinear_square(mass: float, top: Quadrant, u: float, v: float, size: float) -> Moments:
+    spread, h = size * size / 12, height_on(top, u, v)
+    across, down = top.across + top.twist * v, top.down + top.twist * u
+    twist = top.twist * spread * spread
+    hh = (across * across + down * down) * spread + top.twist * twist
+    reach = 0.5 * size * (abs(across) + abs(down) + 0.5 * size * abs(top.twist))
+    uh, vh = across * spread, down * spread
+    return Moments(mass, 0.0, 0.0, h, spread, 0.0, spread, uh, vh, hh, twist, h - reach, h + reach)
+
+
+@step
+def _cut_quadrant(mass: float, top: Quadrant, u: float, v: float, ceiling: float) -> Moments:
+    """A quadrant that the ceiling runs through, as 8 by 8 level squares."""
+    sums = _nothing()
+    for index in range(64):
+        du, dv = ((index & 7) - 3.5) / 16, ((index >> 3) - 3.5) / 16
+        height = smaller(height_on(top, u + du, v + dv), ceiling)
+        sums = _gathered(sums, _level_square(mass / 64, height, 1 / 16), du, dv)
+    return _centred(sums)
+
+
+@step
+def _bilinear_cell(cells: Cells, i: int, j: int) -> Moments:
+    mass, ceiling, sums = 0.25 * cells.density[i, j], ceiling_of(cells, i, j), _nothing()
+    for corner in range(4):
+        down, across = (corner & 2) - 1, 2 * (corner & 1) - 1
+        top, u, v = quadrant_of(cells, i, j, down, across), 0.25 * across, 0.25 * down
+        piece = _bilinear_square(mass, top, u, v, 0.5)
+        if piece.low >= ceiling:
+            piece = _level_square(mass, ceiling, 0.5)
+        elif piece.high > ceiling:
+            piece = _cut_quadrant(mass, top, u, v, ceiling)
+        sums = _gathered(sums, piece, u, v)
+    return _centred(sums)
+
+
+@inline
+def _block_of_cells(cells: Cells, top: int, left: int, size: int, bilinear: bool) -> Moments:
+    sums = _nothing()
+    for down in range(size):
+        for across in range(size):
+            i, j = np.uint64(top + down), np.uint64(left + across)
+            density = np.float64(cells.density[i, j])
+            if density > 0:
+                if bilinear:
+                    piece = _bilinear_cell(cells, top + down, left + across)
+                else:
+                    piece = _level_square(density, np.float64(cells.heights[i, j]), 1.0)
+                sums = _gathered(sums, piece, across - 0.5 * (size - 1), down - 0.5 * (size - 1))
+    return _centred(sums)
+
+
+@inline
+def block_of_cells(cells: Cells, row: int, column: int, size: int) -> Moments:
+    top, left = row * size - cells.top, column * size - cells.left
+    if cells.bilinear:
+        return _block_of_cells(cells, top, left, size, True)
+    return _block_of_cells(cells, top, left, size, False)
+
+
+@inline
+def unpack(blocks: NDArray[np.float32], index: int) -> Moments:
+    b = blocks[index]
+    return Moments(
+        np.float64(b[0]), np.float64(b[1]), np.float64(b[2]), np.float64(b[3]), np.float64(b[4]), np.float64(b[5]), np.float64(b[6]),
+        np.float64(b[7]), np.float64(b[8]), np.float64(b[9]), np.float64(b[10]), np.float64(b[11]), np.float64(b[12]),
+    )  # fmt: skip
+
+
+@inline
+def _pack(blocks: NDArray[np.float32], index: int, moments: Moments) -> None:
+    for field in range(FIELDS):
+        blocks[index, field] = moments[field]
+
+
+@kernel
+def summarise_cells(cells: Cells, top: int, left: int, blocks: NDArray[np.float32]) -> None:
+    """Fill a window of the finest stored level, whose first block is (`top`, `left`)."""
+    for i in range(blocks.shape[0]):
+        for j in range(blocks.shape[1]):
+            _pack(blocks[i], j, block_of_cells(cells, top + i, left + j, 1 << FINEST_STORED))
+
+
+@kernel
+def merge_blocks(children: NDArray[np.float32], size: int, parents: NDArray[np.float32]) -> None:
+    """Merge blocks of `size` cells, two by two."""
+    for i in range(parents.shape[0]):
+        for j in range(parents.shape[1]):
+            sums = _nothing()
+            for corner in range(4):
+                down, across = corner >> 1, corner & 1
+                child = unpack(children[2 * i + down], 2 * j + across)
+                if child.mass > 0:
+                    sums = _gathered(sums, child, (across - 0.5) * size, (down - 0.5) * size)
+            _pack(parents[i], j, _centred(sums))

@@ -1,0 +1,1 @@
+"""Terrain corrections: labelled arrays in, dask graphs of kernel calls, labelled arrays out."""

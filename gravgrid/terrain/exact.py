@@ -1,0 +1,103 @@
+"""The exact method: one sheet's pull on a list of points, a window of cells at a time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gravgrid.constants import MGAL, G
+from gravgrid.geometry.grid import Floats, Window
+from gravgrid.geometry.ground import Footprint, Ground
+from gravgrid.kernels.exact import PATCH, Disc, Patches, sum_exactly
+from gravgrid.terrain.settings import Settings
+from gravgrid.terrain.sheets import Sheet
+
+_WINDOW = 256
+_WHOLE = np.array([[0.0, 0.0, 1.0]])
+_QUADRANTS = np.array([[u, v, 0.5] for v in (-0.25, 0.25) for u in (-0.25, 0.25)])
+
+
+def _shifted(padded: Floats, down: int, across: int) -> Floats:
+    """Each cell's neighbour, from an array with a border of one cell."""
+    rows, columns = padded.shape[-2:]
+    return padded[..., 1 + down : rows - 1 + down, 1 + across : columns - 1 + across]
+
+
+def _by_patch(cells: Floats) -> Floats:
+    """From (..., rows, columns) to (patches, ..., cells of a patch)."""
+    *inner, rows, columns = cells.shape
+    split = cells.reshape(*inner, rows // PATCH, PATCH, columns // PATCH, PATCH)
+    return np.ascontiguousarray(np.moveaxis(split, (-4, -2), (0, 1))).reshape(-1, *inner, PATCH**2)
+
+
+def _taylor_terms(ground: Ground, window: Window, origin: Floats) -> Floats:
+    top, bottom, left, right = window.padded(1)
+    centres = ground.mesh(np.arange(top, bottom) + 0.5, np.arange(left, right) + 0.5) - origin
+    at = {(i, j): _shifted(np.moveaxis(centres, -1, 0), i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)}
+    slopes = (at[0, 1] - at[0, -1]) / 2, (at[1, 0] - at[-1, 0]) / 2
+    uu, vv = (at[0, 1] + at[0, -1]) / 2 - at[0, 0], (at[1, 0] + at[-1, 0]) / 2 - at[0, 0]
+    uv = (at[1, 1] - at[1, -1] - at[-1, 1] + at[-1, -1]) / 4
+    return np.stack([at[0, 0], *slopes, uu, uv, vv])
+
+
+def _mean_of_known(*heights: Floats) -> Floats:
+    stacked = np.stack(heights)
+    mean: Floats = np.nansum(stacked, axis=0) / np.maximum(np.isfinite(stacked).sum(axis=0), 1)
+    return mean
+
+
+def _quadrant(padded: Floats, down: int, across: int) -> Floats:
+    """The bilinear surface through a cell's centre, two of its edges' middles and a corner."""
+    centre, beside = _shifted(padded, 0, 0), _shifted(padded, 0, across)
+    below, diagonal = _shifted(padded, down, 0), _shifted(padded, down, across)
+    side, foot = _mean_of_known(centre, beside), _mean_of_known(centre, below)
+    twist = _mean_of_known(centre, beside, below, diagonal) - side - foot + centre
+    slopes = 2 * across * (side - centre), 2 * down * (foot - centre)
+    return np.stack([centre, *slopes, 4 * across * down * twist])
+
+
+def _tops(padded: Floats, is_bilinear: bool) -> Floats:
+    if is_bilinear:
+        return np.stack([_quadrant(padded, down, across) for down in (-1, 1) for across in (-1, 1)])
+    centre = _shifted(padded, 0, 0)
+    return np.stack([centre, *[np.zeros_like(centre)] * 3])[None]
+
+
+def _patches(sheet: Sheet, piece: Window, origin: Floats) -> Patches:
+    window = piece.coarsened(PATCH).refined(PATCH)
+    heights, density, ceiling = sheet.read(window.padded(1))
+    strength = np.zeros(window.shape)
+    strength[piece.within(window)] = density[piece.within(window.padded(1))] * (G / MGAL)
+    is_kept = _by_patch(strength).any(axis=-1)
+    limit = np.full(heights.shape, np.inf) if ceiling is None else ceiling.astype(float)
+    tops = _tops(heights.astype(float), sheet.is_bilinear)
+    terms = _taylor_terms(sheet.ground, window, origin)
+    terms, strength, tops, limit = (
+        _by_patch(array)[is_kept] for array in (terms, strength, tops, _shifted(limit, 0, 0))
+    )
+    pieces = _QUADRANTS if sheet.is_bilinear else _WHOLE
+    side = np.linalg.norm(terms[:, 1:3], axis=2).max(axis=(1, 2), initial=0)
+    middle = terms[:, 0].mean(axis=-1)
+    radius = np.linalg.norm(terms[:, 0] - middle[..., None], axis=1).max(axis=-1) + 0.75 * side
+    rise = np.nanmax(np.abs(tops[:, :, 1:]).sum(axis=2), axis=(1, 2)) * pieces[0, 2]
+    level = np.minimum(tops[:, 0, 0], limit)
+    low, high = np.nanmin(level, axis=-1) - rise, np.nanmax(level, axis=-1) + rise
+    areas = np.linalg.norm(np.cross(terms[:, 1], terms[:, 2], axis=1), axis=1)
+    shapes = np.column_stack([low, high, side * pieces[0, 2], rise])
+    spheres = np.column_stack([middle, radius])
+    arrays = terms, areas, strength, np.nan_to_num(tops), limit, pieces, spheres, shapes
+    return Patches(*map(np.ascontiguousarray, arrays))
+
+
+def exact_pull(sheet: Sheet, extent: Window, points: Floats, settings: Settings) -> Floats:
+    """The pull of the cells in `extent` on rows of x, y, z, height, lift and reach, in mGal."""
+    footprint = Footprint.around(points[:, :3])
+    disc = Disc(*settings.chords(sheet.ground), settings.curvature)
+    relative = np.column_stack([points[:, :3] - footprint.centre, points[:, 3:]])
+    relative[:, 4] *= sheet.is_bent
+    totals, scratch = np.zeros(len(points)), np.empty((256, PATCH**2))
+    for window in sheet.ground.reach(extent, footprint, settings.radius):
+        for piece in window.tiles(_WINDOW):
+            if sheet.ground.footprint(piece).gap(points[:, :3]).min() <= 1.01 * settings.radius:
+                patches = _patches(sheet, piece, footprint.centre)
+                sum_exactly(patches, np.ascontiguousarray(relative), disc, scratch, totals)
+    return totals

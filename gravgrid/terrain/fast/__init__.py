@@ -1,0 +1,1 @@
+"""The fast method, for one batch of targets and one sheet of mass."""

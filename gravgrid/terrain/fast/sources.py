@@ -1,0 +1,160 @@
+"""Load what a batch of targets needs of a sheet: each level only where its parents get opened."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gravgrid.constants import MGAL, G
+from gravgrid.geometry.grid import Floats, Window
+from gravgrid.geometry.ground import Footprint
+from gravgrid.kernels.acceptance import OPEN, Box, Budget, Rim, Rules, blur_for
+from gravgrid.kernels.blocks import BLOCK, LEVEL, OVERFLOWED, Pool, Source
+from gravgrid.kernels.moments import FIELDS, FINEST_STORED, HIGH, LOW
+from gravgrid.kernels.sifting import (
+    NEEDS_CHILDREN,
+    ON_INNER_RIM,
+    ON_OUTER_RIM,
+    Lists,
+    survey_level,
+)
+from gravgrid.kernels.surface import Cells
+from gravgrid.terrain.fast.lattices import lattice_over
+from gravgrid.terrain.fast.pyramid import Blocks, PageKey, Pyramid
+from gravgrid.terrain.settings import Settings
+from gravgrid.terrain.sheets import Sheet
+
+# Shares of the tolerance, set so that the worst terrains in benchmarks/accuracy.py use about half.
+SHARES = Budget(
+    scatter=0.1,
+    bias=0.1,
+    across=0.02,
+    upward=0.02,
+    rim=0.3,
+    rounding=0.15,
+    curvature=0.15,
+    panel=0.01,
+)
+_NOTHING = np.empty((0, 0), np.float32)
+_NO_CELLS = Cells(_NOTHING, _NOTHING, _NOTHING, 0, 0, False)
+_NOWHERE = Window(0, 0, 0, 0)
+
+
+def zeta(height: float, curvature: float) -> float:
+    return math.log1p(height * curvature) / curvature if curvature else float(height)
+
+
+def box_around(
+    footprint: Footprint, heights: NDArray[np.floating], settings: Settings, guard: float = 0.0
+) -> Box:
+    """A box at the origin, which is the footprint's centre, round targets at these heights."""
+    low, high = (zeta(float(h), settings.curvature) for h in (np.nanmin(heights), np.nanmax(heights)))
+    along, down, up = (tuple(axis) for axis in footprint.axes.tolist())
+    x, y, z = (footprint.half + 1e-3 * footprint.half.max()).tolist()
+    # Rounded as the blocks' ranges are, so that level ground compares equal.
+    low, high = np.float32([low, high]).tolist()
+    return Box((0.0, 0.0, 0.0), (along, down, up), (x, y, z), low, high, guard, (0, 0, 0, 0))
+
+
+def rules_for(sheet: Sheet, extent: Window, settings: Settings, tolerance: float) -> Rules:
+    inner, outer = (Rim(chord, -math.inf, math.inf) for chord in settings.chords(sheet.ground))
+    budget = Budget(*(share * tolerance for share in SHARES))
+    cell_radius = 0.5 * math.hypot(*sheet.ground.cell_sides(extent))
+    return Rules(budget, inner, outer, settings.curvature, G / MGAL * sheet.density, cell_radius)
+
+
+def finest_rim_block(sheet: Sheet, settings: Settings, tolerance: float) -> float:
+    """The radius of the blocks that the outer rim would need among the highest mountains."""
+    rules = rules_for(sheet, sheet.extent, settings, tolerance)
+    return blur_for(7000.0, rules.outer.distance, rules)
+
+
+def new_pool(capacity: int) -> tuple[Pool, Lists]:
+    lists = Lists(np.empty((OPEN + 1, capacity), np.int32), np.zeros(OPEN + 1, np.int64))
+    return Pool(np.empty(capacity, BLOCK), np.zeros(2, np.int64)), lists
+
+
+def with_enough_room(attempt: Callable[[Pool, Lists, int], Floats]) -> Floats:
+    """Repeat a computation, with a larger pool and the count of failures, until its blocks fit."""
+    failures = 0
+    while True:
+        pool, lists = new_pool(150_000 << failures)
+        result = attempt(pool, lists, failures)
+        if not pool.state[OVERFLOWED]:
+            return result
+        failures += 1
+
+
+def _narrowed(rim: Rim, moments: NDArray[np.float32], curvature: float) -> Rim:
+    """The rim with the range of heights of these blocks, which hold all the ground along it."""
+    present = moments[moments[..., 0] > 0]
+    if not present.size:
+        return rim._replace(low=math.inf, high=-math.inf)
+    low, high = float(present[:, LOW].min()), float(present[:, HIGH].max())
+    return Rim(rim.distance, zeta(low, curvature), zeta(high, curvature))
+
+
+def _bounds(is_set: NDArray[np.bool_], window: Window) -> Window:
+    rows, columns = np.flatnonzero(is_set.any(axis=1)), np.flatnonzero(is_set.any(axis=0))
+    if not rows.size:
+        return _NOWHERE
+    bounds = Window(int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1)
+    return bounds.shifted(window.top, window.left)
+
+
+def _with_levels(source: Source, stored: list[Blocks], top: int) -> Source:
+    levels, start = np.zeros(top + 1, LEVEL), 0
+    for blocks in stored:
+        levels[blocks.level] = start, *blocks.window
+        start += blocks.window.size
+    moments = np.concatenate([blocks.moments.reshape(-1, FIELDS) for blocks in stored])
+    return source._replace(moments=moments, levels=levels)
+
+
+def _survey(source: Source, blocks: Blocks, box: Box, rules: Rules) -> NDArray[np.uint8]:
+    flags = np.zeros(blocks.window.shape, np.uint8)
+    alone = _with_levels(source, [blocks], blocks.level)
+    survey_level(alone, blocks.level, box, rules, new_pool(1)[0], flags)
+    return flags
+
+
+def load_source(
+    sheet: Sheet,
+    extent: Window,
+    pages: Mapping[PageKey, Blocks],
+    origin: Floats,
+    box: Box,
+    rules: Rules,
+) -> tuple[Source, Rules]:
+    """The sheet within `extent` as targets in `box` need it, and the rules with its rims' heights."""
+    pyramid = Pyramid(sheet, extent, pages)
+    lattice = lattice_over(sheet.ground, extent, origin)
+    top = max(FINEST_STORED, (max(extent.shape) // 8).bit_length())
+    no_moments, no_levels = np.empty((0, FIELDS), np.float32), np.empty(0, LEVEL)
+    source = Source(_NO_CELLS, no_moments, no_levels, lattice, tuple(extent), rules.curvature)
+    stored: list[Blocks] = []
+    window, open_rims = extent.coarsened(1 << top), {"inner": ON_INNER_RIM, "outer": ON_OUTER_RIM}
+    for level in range(top, FINEST_STORED - 1, -1):
+        stored.append(blocks := pyramid.blocks(level, window))
+        if level == top:
+            rims = {n: _narrowed(getattr(rules, n), blocks.moments, rules.curvature) for n in open_rims}
+            rules = rules._replace(**rims)
+        if not (pyramid.holds_cells and window.size > 1000):  # else there is nothing left to save
+            flags = _survey(source, blocks, box, rules)
+            window = _bounds(flags & NEEDS_CHILDREN > 0, window)
+            for name, flag in list(open_rims.items()):
+                is_on_rim = flags & flag > 0
+                rim = _narrowed(getattr(rules, name), blocks.moments[is_on_rim], rules.curvature)
+                rules = rules._replace(**{name: rim})
+                if not window.contains(_bounds(is_on_rim, blocks.window)):
+                    del open_rims[name]
+        if not window.size:
+            return _with_levels(source, stored, top), rules
+        window = window.refined(2)
+    window = window.intersection(extent.coarsened(4).refined(2))
+    source = _with_levels(source, stored, top)
+    source.levels[1], source.levels[0] = (0, *window), (0, *window.refined(2))
+    return source._replace(cells=pyramid.cells(window.refined(2))), rules

@@ -1,0 +1,215 @@
+"""Tables for the stencil: each prism near a cell as a few thin columns.
+
+A column's pull is smooth in log c², so the columns are the nodes of a Gauss rule for the
+distribution of log c² over the prism's footprint.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+from numpy.typing import NDArray
+
+from gravgrid.geometry.grid import Floats, Window
+from gravgrid.kernels.acceptance import Rules
+from gravgrid.kernels.lattice import Lattice
+from gravgrid.kernels.leaves import LEAF
+from gravgrid.kernels.stencil import STRIP, Stencil
+from gravgrid.kernels.vectors import WIDTH
+from gravgrid.terrain.fast.lattices import interpolate
+
+Indices = NDArray[np.int64]
+_MOST_KNOTS, _MOST_SAMPLES, _LONGEST_CELL = 5, 4, 12
+_OWN_HALVINGS = 18  # a target's own cell is ring within ring, down to this many halvings
+
+
+def margin_for(sides: tuple[float, float]) -> tuple[int, int] | None:
+    """Rows and columns round a leaf that make about a square; None if cells are too elongated."""
+    if max(sides) > _LONGEST_CELL * min(sides):
+        return None
+    rows, columns = (4 * max(2, round(1.6 * max(sides) / side)) for side in sides)
+    return rows, columns
+
+
+def _gauss_rule(values: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
+    """Nodes and weights of the distribution along the last axis (Golub and Welsch)."""
+    total = weights.sum(axis=-1, keepdims=True)
+    jacobi = np.zeros((*values.shape[:-1], count, count))
+    previous, current, link = np.zeros_like(values), np.sqrt(weights / total), 0 * total
+    for order in range(count):
+        following = values * current - link * previous
+        jacobi[..., order, order] = np.einsum("...i,...i", following, current)
+        if order + 1 < count:
+            following -= jacobi[..., order, order, None] * current
+            link = np.sqrt(np.einsum("...i,...i", following, following))[..., None]
+            jacobi[..., order + 1, order] = link[..., 0]
+            previous, current = current, following / link
+    nodes, vectors = np.linalg.eigh(jacobi)
+    return nodes, total * vectors[..., 0, :] ** 2
+
+
+@cache
+def _samples(row_panels: int, column_panels: int, order: int) -> tuple[Floats, Floats, Floats]:
+    """Offsets in rows and columns, and weights, of a composite Gauss rule over a cell."""
+    nodes, weights = legendre.leggauss(order)
+    v, u = (((np.arange(n)[:, None] + (nodes + 1) / 2) / n - 0.5).ravel() for n in (row_panels, column_panels))
+    shares = np.outer(np.tile(weights, row_panels), np.tile(weights, column_panels))
+    return np.repeat(v, u.size), np.tile(u, v.size), shares.ravel() / shares.sum()
+
+
+def _columns(
+    lattice: Lattice, knots: Floats, offsets: Floats, samples: tuple[Floats, ...], count: int
+) -> Floats:
+    """Squared distances and areas, as (2, knots, offsets, count)."""
+    rows, columns = (knots[:, None, None, k] + offsets[:, None, k] + samples[k] for k in (0, 1))
+    places = interpolate(lattice, rows, columns)
+    apart = places[..., :3] - interpolate(lattice, knots[:, 0], knots[:, 1])[:, None, None, :3]
+    log_chord2 = np.log(np.einsum("...i,...i", apart, apart))
+    nodes, areas = _gauss_rule(log_chord2, places[..., 3] * samples[2], count)
+    return np.stack([np.exp(nodes), areas])
+
+
+def _own_columns(lattice: Lattice, knots: Floats, panels: tuple[int, int]) -> Floats:
+    """The target's own cell, as (2, knots, columns)."""
+    v, u, weights = _samples(2 * panels[0], 2 * panels[1], 4)
+    in_ring = np.maximum(abs(u), abs(v)) > 0.25
+    ring = v[in_ring], u[in_ring], weights[in_ring]
+    outermost = _columns(lattice, knots, np.zeros((1, 2)), ring, 3 + (max(panels) > 2))
+    shrunk = outermost * 0.25 ** np.arange(_OWN_HALVINGS)[:, None]
+    return shrunk.reshape(2, len(knots), -1)
+
+
+def _node_counts(offsets: Indices, sides: tuple[float, float], rules: Rules) -> Indices:
+    distance, half = np.abs(offsets) * sides, np.array(sides) / 2
+    nearest = np.maximum(np.hypot(*np.maximum(distance - half, 0).T), half.min())
+    spread = np.log(np.hypot(*(distance + half).T) / nearest)  # half the range of log c²
+    ratio = (np.pi + np.hypot(np.pi, spread)) / spread  # the pull is analytic to ±iπ
+    size = rules.strength * sides[0] * sides[1] / np.maximum(np.hypot(*distance.T), nearest)
+    wanted = np.log(size / (0.1 * rules.budget.panel)) / (2 * np.log(ratio))
+    return np.clip(np.ceil(wanted), 2, 6).astype(np.int64)
+
+
+def _lagrange(count: int, positions: Floats) -> Floats:
+    """The weights of `count` Chebyshev knots at positions from -1 to 1, along a last axis."""
+    at_knots = chebyshev.chebvander(chebyshev.chebpts1(count), count - 1)
+    weights: Floats = chebyshev.chebvander(positions, count - 1) @ np.linalg.inv(at_knots)
+    return weights
+
+
+def _knots(window: Window, row_count: int, column_count: int) -> Floats:
+    rows = window.top + window.shape[0] * (chebyshev.chebpts1(row_count) + 1) / 2
+    columns = window.left + window.shape[1] * (chebyshev.chebpts1(column_count) + 1) / 2
+    return np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
+
+
+def _variation(lattice: Lattice, window: Window) -> tuple[Floats, Floats]:
+    """How the cells' shape changes down and across a window: relative Chebyshev coefficients."""
+    count = _MOST_KNOTS + 2
+    knots = _knots(window, count, count)[:, None]
+    steps = np.array([[1, 0], [0, 1], [1, 1], [1, -1]]) / 2
+    ahead, behind = (interpolate(lattice, *np.moveaxis(knots + s, -1, 0)) for s in (steps, -steps))
+    lengths = np.linalg.norm((ahead - behind)[..., :3], axis=-1).reshape(count, count, -1)
+    to_series = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(count), count - 1))
+    relative = lengths / lengths.mean(axis=(0, 1))
+    down, across = (np.tensordot(to_series, relative, (1, axis)) for axis in (0, 1))
+    return np.abs(down).max(axis=(1, 2)), np.abs(across).max(axis=(1, 2))
+
+
+def _terms_needed(series: Floats, allowed: float) -> int:
+    return 1 + int((np.cumsum(series[::-1])[::-1][1:] > allowed).sum())
+
+
+def _counted(
+    lattice: Lattice, window: Window, offsets: Indices, slack: float, rules: Rules
+) -> NDArray[np.bool_] | None:
+    """Which offsets lie between the radii; None unless that is the same all over the window."""
+    middle = _knots(window, 1, 1)[0]
+    places = interpolate(lattice, *(middle + offsets).T) - interpolate(lattice, *middle[:, None])
+    distance = np.linalg.norm(places[:, :3], axis=-1)
+    least, most = (
+        (distance * scale > rules.inner.distance) & (distance * scale <= rules.outer.distance)
+        for scale in (1 - slack, 1 + slack)
+    )
+    spans_both = (distance * (1 - slack) <= rules.inner.distance) & (
+        distance * (1 + slack) > rules.outer.distance
+    )
+    return least if np.array_equal(least, most) and not spans_both.any() else None
+
+
+def _tables(
+    lattice: Lattice,
+    knots: Floats,
+    offsets: Indices,
+    is_counted: NDArray[np.bool_],
+    sides: tuple[float, float],
+    has_own_cell: bool,
+    rules: Rules,
+) -> tuple[Floats, Indices]:
+    """(knots, 4, entries), and the offsets of the entries after the first two of each offset."""
+    is_own = ~offsets.any(axis=1)
+    is_near = np.hypot(*(offsets * sides).T) < 3 * max(sides)
+    counts = np.where(is_near, _node_counts(offsets, sides, rules), 2) * (is_counted & ~is_own)
+    row_panels, column_panels = (2 * math.ceil(side / min(sides) - 0.3) for side in sides)
+    main = np.zeros((2, len(knots), len(offsets), 2))
+    main[0] = 1.0  # a harmless distance, where there is no area
+    extra, extra_offsets = [], []
+    for count, near in {*zip(counts[counts > 0].tolist(), is_near[counts > 0].tolist(), strict=True)}:
+        chosen = (counts == count) & (is_near == near)
+        samples = _samples(row_panels, column_panels, 4) if near else _samples(1, 1, 3)
+        columns = _columns(lattice, knots, offsets[chosen].astype(float), samples, count)
+        main[:, :, chosen] = columns[..., :2]
+        extra.append(columns[..., 2:].reshape(2, len(knots), -1))
+        extra_offsets.append(np.repeat(offsets[chosen], count - 2, axis=0))
+    if has_own_cell and is_counted[is_own].all():
+        extra.append(_own_columns(lattice, knots, (row_panels, column_panels)))
+        extra_offsets.append(np.zeros((extra[-1].shape[-1], 2), np.int64))
+    further = np.concatenate([np.empty((2, len(knots), 0)), *extra], axis=-1)
+    entries = len(offsets) + further.shape[-1]
+    tables = np.zeros((len(knots), 2, 2, entries + -entries % WIDTH))
+    tables[:, 0] = 1.0
+    tables[..., : len(offsets)] = main.transpose(1, 0, 3, 2)
+    tables[:, :, 0, len(offsets) : entries] = further.transpose(1, 0, 2)
+    return tables.reshape(len(knots), 4, -1), np.concatenate([offsets[:0], *extra_offsets])
+
+
+def stencil_for(
+    lattice: Lattice,
+    window: Window,
+    sides: tuple[float, float],
+    relief: float,
+    has_own_cell: bool,
+    rules: Rules,
+) -> Stencil | None:
+    """The stencil of a tile, or None where cells change shape too fast for one."""
+    margin = margin_for(sides)
+    if margin is None:
+        return None
+    down, across = _variation(lattice, window)
+    largest_sum = math.pi * rules.strength * min(relief, 1.5 * LEAF * max(sides))
+    allowed = rules.budget.rounding / max(largest_sum, 1e-9)
+    row_count, column_count = _terms_needed(down, allowed), _terms_needed(across, allowed)
+    strips = -(-window.shape[1] // STRIP)
+    share = STRIP / window.shape[1]
+    sample_count = _terms_needed(across * min(share, 1) ** np.arange(across.size), allowed)
+    rows, columns = (np.arange(-side - LEAF + 1, side + LEAF) for side in margin)
+    offsets = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
+    slack = 1.5 * (down[1:].sum() + across[1:].sum())
+    is_counted = _counted(lattice, window, offsets, slack, rules)
+    if is_counted is None or max(row_count, column_count) > _MOST_KNOTS or sample_count > _MOST_SAMPLES:
+        return None
+    knots = _knots(window, row_count, column_count)
+    tables, extra = _tables(lattice, knots, offsets, is_counted, sides, has_own_cell, rules)
+    length = min(STRIP, window.shape[1])
+    samples = STRIP * np.arange(strips)[:, None] + length * (chebyshev.chebpts1(sample_count) + 1) / 2
+    in_strip = (np.arange(STRIP).reshape(WIDTH, LEAF).T + 0.5) / length
+    arrays = (
+        tables.reshape(row_count, column_count, 4, -1),
+        _lagrange(row_count, (2 * np.arange(window.shape[0]) + 1) / window.shape[0] - 1),
+        _lagrange(column_count, 2 * samples / window.shape[1] - 1),
+        np.moveaxis(_lagrange(sample_count, 2 * in_strip - 1), -1, 0),
+    )
+    singles, *weights = (np.ascontiguousarray(array, np.float32) for array in arrays)
+    return Stencil(margin, singles, np.ascontiguousarray(extra), *weights)

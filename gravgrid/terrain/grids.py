@@ -1,0 +1,92 @@
+"""Pass two on a grid: one task for each tile of the output."""
+
+from __future__ import annotations
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.task_spec import Task
+
+from gravgrid.geometry.grid import Floats, Window
+from gravgrid.geometry.ground import Ground
+from gravgrid.terrain.exact import exact_pull
+from gravgrid.terrain.fast.pyramid import Blocks
+from gravgrid.terrain.fast.tiles import tile_pull
+from gravgrid.terrain.model import Model
+from gravgrid.terrain.paging import Pager, SheetPage, pages_by_sheet
+from gravgrid.terrain.sheets import Singles
+
+_LARGEST_TILE, _SMALLEST_TILE, _EXACT_TILE = 1024, 16, 32  # cells along a side
+_LONGEST_TILE = 300_000.0  # metres; a tile must be small beside the Earth
+_GROUP = 2048  # cells along the side of a group of tiles that share one list of pages
+
+
+def tile_size(model: Model, window: Window) -> int:
+    """Never set by the workers, so that the result is not."""
+    grid = model.ground.grid
+    side = max(model.ground.cell_sides(window))
+    if grid.is_geographic:
+        side = max(side, 111_000 * abs(grid.transform.a))
+    size = _LARGEST_TILE if model.settings.method == "fast" else _EXACT_TILE
+    while size > _SMALLEST_TILE and size * side > _LONGEST_TILE:
+        size //= 2
+    while size > 256 and window.size < 8 * size**2:
+        size //= 2
+    return size
+
+
+def cell_points(ground: Ground, rows: Floats, columns: Floats, heights: Singles) -> Floats:
+    """Cells as the exact method's points."""
+    places = ground.places(rows + 0.5, columns + 0.5)
+    return np.column_stack([places, heights, np.zeros(len(places)), np.ones(len(places))])
+
+
+def _exact_tile(model: Model, window: Window, heights: Singles) -> Floats:
+    rows, columns = np.nonzero(np.isfinite(heights))
+    at = (rows + window.top).astype(float), (columns + window.left).astype(float)
+    points = cell_points(model.ground, *at, heights[rows, columns])
+    totals = np.full(window.shape, np.nan)
+    pulls = [s.sign * exact_pull(s, s.extent, points, model.settings) for s in model.sheets]
+    totals[rows, columns] = np.sum(pulls, axis=0)
+    return totals
+
+
+def _fast_tile(
+    model: Model, window: Window, heights: Singles, names: tuple[SheetPage, ...], *pages: Blocks
+) -> Floats:
+    totals = np.zeros(window.shape)
+    for sheet, own in zip(model.sheets, pages_by_sheet(model, names, pages), strict=True):
+        pull = tile_pull(
+            sheet, own, model.ground, window, heights, model.settings, model.tolerance_each
+        )
+        (np.add if sheet.sign > 0 else np.subtract)(totals, pull, out=totals)
+    return totals
+
+
+def _tile(model: Model, window: Window, names: tuple[SheetPage, ...], *pages: Blocks) -> Singles:
+    heights = model.target_heights(window)
+    if np.isnan(heights).all():
+        return heights
+    if model.settings.method == "exact":
+        totals = _exact_tile(model, window, heights)
+    else:
+        totals = _fast_tile(model, window, heights, names, *pages)
+    result = totals.astype(np.float32)
+    return np.maximum(result, 0, out=result) if model.is_never_negative else result
+
+
+def lazy_grid(model: Model, window: Window, size: int) -> da.Array:
+    """The correction over a window of the model's grid, in tiles of `size` cells."""
+    name, pager = f"terrain-{tokenize(model.token, tuple(window), size)}", Pager(model)
+    whole = window.shifted(-window.top, -window.left)
+    for group in whole.tiles(size * max(1, min(2, _GROUP // size))):
+        names, pages = (), []  # type: tuple[tuple[SheetPage, ...], list]
+        if model.settings.method == "fast":
+            footprint = model.ground.footprint(group.shifted(window.top, window.left))
+            names, pages = pager.needed(footprint)
+        for tile in group.tiles(size):
+            key = name, tile.top // size, tile.left // size
+            cells = tile.shifted(window.top, window.left)
+            pager.graph[key] = Task(key, _tile, pager.model_ref, cells, names, *pages)
+    chunks = da.core.normalize_chunks(size, window.shape)
+    return da.Array(pager.graph, name, chunks, meta=np.empty((0, 0), np.float32))

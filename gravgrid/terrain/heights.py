@@ -1,0 +1,57 @@
+"""A DEM's heights, read a window at a time and checked as they come."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from xarray import DataArray
+
+from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.geometry.grid import Grid, Window
+from gravgrid.geometry.labels import grid_of, source_of
+from gravgrid.geometry.windows import window_reader
+from gravgrid.terrain.sheets import Singles
+
+_DEEPEST, _HIGHEST, _ABSURD = -11_500.0, 9_000.0, 32_000.0
+_USUAL_VOIDS = (-9999.0, 9999.0, -999.0)
+
+
+def _extent_of(grid: Grid) -> Window:
+    """All cells, less those of a global grid that go round a second time."""
+    if not grid.is_geographic or grid.transform.b or grid.transform.d:
+        return grid.window
+    once_round = int(360 / abs(grid.transform.a) + 0.5)
+    return grid.window._replace(right=min(grid.shape[1], once_round))
+
+
+class Heights:
+    def __init__(self, dem: DataArray, crs: Any = None) -> None:
+        self.name = source_of(dem)
+        self.grid = grid_of(dem, crs)
+        self.extent = _extent_of(self.grid)
+        self._reader = window_reader(dem, heights=True)
+        self.token = self._reader.token
+
+    def read(self, window: Window) -> Singles:
+        """Metres, with NaN in voids and outside."""
+        heights = self._reader.read(window)
+        low, high = np.fmin.reduce(heights, axis=None), np.fmax.reduce(heights, axis=None)
+        for extreme in (low, high):
+            if extreme < _DEEPEST or extreme > _ABSURD or _is_void_marker(heights, extreme):
+                raise InputError(
+                    f"{self.name} holds the height {extreme:g}, which no terrain there has. "
+                    f"If it marks voids, give --dem-nodata={extreme:g} (in Python, `nodata`)."
+                )
+        if high > _HIGHEST:
+            self.warn("is higher than any mountain. If its heights are feet, give --dem-units ft.")
+        return heights
+
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.name} {message}", GravgridWarning, stacklevel=2)
+
+
+def _is_void_marker(heights: Singles, value: float) -> bool:
+    """A usual marker, with no other height near it."""
+    return value in _USUAL_VOIDS and not ((abs(heights - value) < 400) & (heights != value)).any()

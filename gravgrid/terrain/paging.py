@@ -1,0 +1,91 @@
+"""Pass one: which pages of the coarse pyramid a batch of targets needs, and their tasks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from dask.task_spec import Task, TaskRef
+
+from gravgrid.geometry.ground import Footprint
+from gravgrid.terrain.fast.pyramid import (
+    CELLS_AT_ONCE,
+    PAGE_LEVELS,
+    Blocks,
+    PageKey,
+    first_page,
+    joined,
+    page_keys,
+    page_window,
+)
+from gravgrid.terrain.fast.sources import finest_rim_block
+from gravgrid.terrain.model import Model
+
+_LEVEL_REACH = 256  # blocks; a coarser level of pages takes over beyond this many
+SheetPage = tuple[int, PageKey]
+
+
+def _first_page(model: Model, sheet: int, key: PageKey) -> Blocks:
+    return first_page(model.sheets[sheet], key)
+
+
+def pages_by_sheet(
+    model: Model, names: Iterable[SheetPage], pages: Iterable[Blocks]
+) -> list[dict[PageKey, Blocks]]:
+    found: list[dict[PageKey, Blocks]] = [{} for _ in model.sheets]
+    for (sheet, key), page in zip(names, pages, strict=True):
+        found[sheet][key] = page
+    return found
+
+
+class Pager:
+    """Starts a graph with the model, and adds each page to it when it is first asked for."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.model_ref = TaskRef(f"terrain-model-{model.token}")
+        self.graph: dict[Any, Any] = {self.model_ref.key: Task(self.model_ref.key, _same, model)}
+
+    def needed(self, footprint: Footprint) -> tuple[tuple[SheetPage, ...], list[TaskRef]]:
+        """The names of the pages for targets in a footprint, and references to them."""
+        sheets = range(len(self._model.sheets))
+        names = tuple((index, key) for index in sheets for key in self._keys(index, footprint))
+        return names, [self._reference(*name) for name in names]
+
+    def _keys(self, index: int, footprint: Footprint) -> list[PageKey]:
+        sheet, settings = self._model.sheets[index], self._model.settings
+        if sheet.extent.size <= CELLS_AT_ONCE:
+            return []
+        sides = sheet.ground.cell_sides(sheet.extent)
+        if (2 * settings.radius) ** 2 <= CELLS_AT_ONCE * sides[0] * sides[1] / 8:
+            return []
+        rim_block = finest_rim_block(sheet, settings, self._model.tolerance_each)
+        keys: dict[PageKey, None] = {}
+        for level in PAGE_LEVELS:
+            reach = (_LEVEL_REACH << level) * min(sides)
+            next_is_too_coarse = 2 * math.hypot(*sides) * (1 << level) > rim_block
+            is_last = reach >= settings.radius or next_is_too_coarse or level == PAGE_LEVELS[-1]
+            radius = settings.radius if is_last else reach
+            for window in sheet.ground.reach(sheet.extent, footprint, radius):
+                keys.update(dict.fromkeys(page_keys(level, window)))
+            if is_last:
+                break
+        return list(keys)
+
+    def _reference(self, index: int, page: PageKey) -> TaskRef:
+        level = page[0]
+        key = (f"pyramid-{level}-{self._model.token}", index, *page[1:])
+        if key not in self.graph:
+            if level == PAGE_LEVELS[0]:
+                self.graph[key] = Task(key, _first_page, self.model_ref, index, page)
+            else:
+                covered = page_window(page).intersection(self._model.sheets[index].extent)
+                finer = page_keys(PAGE_LEVELS[PAGE_LEVELS.index(level) - 1], covered)
+                parts = [self._reference(index, part) for part in finer]
+                self.graph[key] = Task(key, joined, level, *parts)
+        return TaskRef(key)
+
+
+def _same(model: Model) -> Model:
+    return model

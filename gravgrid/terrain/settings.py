@@ -1,0 +1,57 @@
+"""The options of a terrain correction, checked."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+from gravgrid.constants import EARTH_RADIUS, TERRAIN_RADIUS
+from gravgrid.errors import InputError
+from gravgrid.geometry.ground import Ground
+
+LARGEST_RADIUS = 500_000.0
+_TIE = 1 + 1e-9  # a cell centre exactly on a radius lies within it, whatever the rounding
+
+
+def check_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"--{option} is {value!r}. Choose one of: {', '.join(choices)}.")
+
+
+def check_range(option: str, value: float, low: float, high: float, unit: str) -> None:
+    if not (isinstance(value, Real) and low <= value <= high):
+        shown = f"{value:g}" if isinstance(value, Real) else repr(value)
+        raise InputError(f"--{option} is {shown}. Give a value from {low:g} to {high:g} {unit}.")
+
+
+def check_density(option: str, value: float) -> None:
+    if isinstance(value, Real) and 0 < value < 25:
+        raise InputError(
+            f"--{option} is {value:g}, which looks like g/cm³. Give kg/m³: {1000 * value:g}."
+        )
+    check_range(option, value, 25, 25_000, "kg/m³")
+
+
+@dataclass(frozen=True)
+class Settings:
+    radius: float = TERRAIN_RADIUS
+    inner_radius: float = 0.0
+    tolerance: float = 0.01
+    earth: str = "sphere"
+    method: str = "fast"
+
+    def __post_init__(self) -> None:
+        check_range("radius", self.radius, 0.01, LARGEST_RADIUS, "metres")
+        check_range("inner-radius", self.inner_radius, 0, LARGEST_RADIUS, "metres")
+        if self.inner_radius >= self.radius:
+            raise InputError("--inner-radius must be less than --radius.")
+        check_range("tolerance", self.tolerance, 0.001, 1, "mGal")
+        check_choice("earth", self.earth, ("sphere", "flat"))
+        check_choice("method", self.method, ("fast", "exact"))
+
+    @property
+    def curvature(self) -> float:
+        return 1 / EARTH_RADIUS if self.earth == "sphere" else 0.0
+
+    def chords(self, ground: Ground) -> tuple[float, float]:
+        """The inner and outer radius as straight distances; the inner is -1 if there is none."""
+        inner = ground.chord(self.inner_radius) * _TIE if self.inner_radius else -1.0
+        return inner, ground.chord(self.radius) * _TIE

@@ -1,0 +1,50 @@
+"""The ground as sheets of mass: columns from a target's height up to each sheet's cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gravgrid.geometry.grid import Window
+from gravgrid.geometry.ground import Ground
+from gravgrid.kernels.surface import Cells
+
+Singles = NDArray[np.float32]
+_NO_CEILING = np.empty((0, 0), np.float32)
+
+
+class Layer(NamedTuple):
+    """A window of a sheet. Only `heights` can hold NaN."""
+
+    heights: Singles
+    density: Singles
+    ceiling: Singles | None = None
+
+
+class LayerReader(Protocol):
+    def __call__(self, window: Window, /) -> Layer: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    ground: Ground
+    extent: Window
+    read: LayerReader
+    density: float  # a typical one, for the error estimates
+    is_bilinear: bool = False
+    sign: float = 1.0
+    is_underfoot: bool = False  # whether every target of a grid lies on it
+    is_bent: bool = False  # whether it follows the ground when that is bent to a station
+
+    def cells(self, window: Window, extent: Window) -> Cells:
+        """The window's cells, of which those in `extent` count."""
+        window = window.padded(1) if self.is_bilinear else window
+        heights, density, ceiling = self.read(window)
+        rows, columns = extent.intersection(window).within(window)
+        density[: rows.start] = density[rows.stop :] = 0
+        density[:, : columns.start] = density[:, columns.stop :] = 0
+        ceiling = _NO_CEILING if ceiling is None else ceiling
+        return Cells(heights, density, ceiling, window.top, window.left, self.is_bilinear)
