@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gravgrid.io.reading import open_dem
     from gravgrid.io.writing import write_grid
     from gravgrid.terrain.correction import terrain_correction
+    from gravgrid.terrain.planning import plan_terrain
     from gravgrid.terrain.verification import verify
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "InputError",
     "__version__",
     "open_dem",
+    "plan_terrain",
     "terrain_correction",
     "verify",
     "write_grid",
@@ -25,6 +27,7 @@ __all__ = [
 # Loaded on first use, so that `gravgrid --help` does not wait for xarray and Numba.
 _HOMES = {
     "open_dem": "gravgrid.io.reading",
+    "plan_terrain": "gravgrid.terrain.planning",
     "terrain_correction": "gravgrid.terrain.correction",
     "verify": "gravgrid.terrain.verification",
     "write_grid": "gravgrid.io.writing",

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
 
 
 @pytest.fixture(scope="session")
@@ -10,3 +11,7 @@ def shared() -> Path:
     if not (folder / "data").is_dir():
         pytest.skip("needs the real DEMs and reference values in ../shared")
     return folder
+
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")

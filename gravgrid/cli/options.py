@@ -29,6 +29,9 @@ dem_units = click.option(
     type=click.Choice(["m", "ft", "us-ft"], case_sensitive=False),
     help="The DEM's unit of height.  [default: the file's, or m]",
 )
+dem_nodata = click.option(
+    "--dem-nodata", type=float, metavar="VALUE", help="A value that marks voids in the DEM."
+)
 variable = click.option(
     "--variable",
     metavar="NAME",

@@ -38,11 +38,15 @@ class Window(NamedTuple):
         return self.shifted(-outer.top, -outer.left).slices
 
     def shifted(self, rows: int, columns: int) -> Window:
-        return Window(self.top + rows, self.bottom + rows, self.left + columns, self.right + columns)
+        return Window(
+            self.top + rows, self.bottom + rows, self.left + columns, self.right + columns
+        )
 
     def padded(self, rows: int, columns: int | None = None) -> Window:
         columns = rows if columns is None else columns
-        return Window(self.top - rows, self.bottom + rows, self.left - columns, self.right + columns)
+        return Window(
+            self.top - rows, self.bottom + rows, self.left - columns, self.right + columns
+        )
 
     def intersection(self, other: Window) -> Window:
         top, left = max(self.top, other.top), max(self.left, other.left)

@@ -101,6 +101,31 @@ class Ground:
             x, y = ring * np.cos(longitude), ring * np.sin(longitude)
         return np.stack([x, y, normal * (1 - eccentricity2) * sine], axis=-1)
 
+    def indices(self, x: ArrayLike, y: ArrayLike, crs: CRS | None) -> tuple[Floats, Floats]:
+        """Fractional rows and columns of coordinates in `crs`, in the grid's turn of longitude."""
+        grid = self.grid
+        if crs and grid.crs and not crs.equals(grid.crs, ignore_axis_order=True):
+            x, y = transformer(crs, grid.crs).transform(x, y)
+        with np.errstate(invalid="ignore"):
+            if grid.crs and grid.is_geographic:
+                middle, _ = grid.xy(grid.shape[0] / 2, grid.shape[1] / 2)
+                turn = 2 * math.pi / grid.crs.axis_info[0].unit_conversion_factor
+                x = np.asarray(x) - turn * np.round((np.asarray(x) - middle) / turn)
+            return grid.index(x, y)
+
+    def walk(
+        self, rows: Floats, columns: Floats, azimuths: Floats, distances: Floats
+    ) -> tuple[Floats, Floats]:
+        """Coordinates in `datum` of the points at these bearings (radians) and distances."""
+        if self.datum is None:
+            x, y = self.grid.xy(rows, columns)
+            return x + distances * np.sin(azimuths), y + distances * np.cos(azimuths)
+        geod, radians = self.datum.get_geod(), self._figure[2]
+        assert geod is not None
+        starts = np.broadcast_arrays(*self.angles(rows, columns), azimuths, distances)
+        longitude, latitude, _ = geod.fwd(*starts, radians=True)
+        return longitude / radians, latitude / radians
+
     def mesh(self, rows: Floats, columns: Floats) -> Floats:
         """The places where these rows and columns cross."""
         places = self.places(rows[:, None], columns[None, :])

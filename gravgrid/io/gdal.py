@@ -73,13 +73,21 @@ class Band:
     dtype = np.dtype(np.float32)
     ndim = 2
 
-    def __init__(self, dataset: DatasetReader, index: int, name: str, factor: float = 1.0) -> None:
+    def __init__(
+        self,
+        dataset: DatasetReader,
+        index: int,
+        name: str,
+        factor: float = 1.0,
+        void: float | None = None,
+    ) -> None:
         nodata, flags = dataset.nodatavals[index - 1], dataset.mask_flag_enums[index - 1]
         scale, offset = dataset.scales[index - 1], dataset.offsets[index - 1]
         self.shape: tuple[int, int] = dataset.shape
         self._location, self._index, self._name = dataset.name, index, name
         self._block = dataset.block_shapes[index - 1]
-        self._packing = Packing(() if nodata is None else (nodata,), scale, offset).times(factor)
+        voids = tuple(value for value in (nodata, void) if value is not None)
+        self._packing = Packing(voids, scale, offset).times(factor)
         self._masked = MaskFlags.all_valid not in flags and MaskFlags.nodata not in flags
         self._stamps = _stamps(dataset)
         self._handles = threading.local()

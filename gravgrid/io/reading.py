@@ -32,6 +32,7 @@ def open_dem(
     *,
     crs: Any = None,
     units: str | None = None,
+    nodata: float | None = None,
     variable: str | int | None = None,
     chunks: Any = None,
 ) -> xr.DataArray:
@@ -41,6 +42,7 @@ def open_dem(
         path: The raster.
         crs: Overrides the file's: anything pyproj takes, or "local" for plain metres.
         units: Overrides the file's unit of height: "m", "ft", "us-ft", "km" and so on.
+        nodata: A stored value that marks voids, besides the one that the file declares.
         variable: The name, or number from 1, of the band or variable if there are several.
         chunks: Dask chunks; about 1024 cells square by default.
 
@@ -58,7 +60,7 @@ def open_dem(
         _check_length(dataset, name)
         grid = _grid(dataset, given or stored, name)
         unit = units or _height_unit(dataset.units[index - 1], given, stored, name)
-        band = Band(dataset, index, name, height_scale(unit, name))
+        band = Band(dataset, index, name, height_scale(unit, name), nodata)
         # A file cut short usually lacks its last block.
         band[0 if dataset.driver in _ROW_BY_ROW else -1 :, -1:]
     if isinstance(chunks, Mapping):

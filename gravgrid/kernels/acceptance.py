@@ -101,7 +101,9 @@ def is_resolved(block: Block, distance: float, relief: float, rules: Rules) -> b
     fourth = 0.4 * block.peaked + 0.13 * block.bulk * smaller(slope**2, 0.4)
     bias = (third + fourth * near) * near**2
     budget = rules.budget
-    return bool((distance > 1.7 * block.radius) & (scatter <= budget.scatter) & (bias <= budget.bias))
+    return bool(
+        (distance > 1.7 * block.radius) & (scatter <= budget.scatter) & (bias <= budget.bias)
+    )
 
 
 @inline

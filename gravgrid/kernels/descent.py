@@ -232,7 +232,9 @@ def descend(source: Source, tile: Tile, rules: Rules, work: Workspace) -> None:
 
 
 @kernel
-def scale_totals(heights: NDArray[np.float32], curvature: float, totals: NDArray[np.float64]) -> None:
+def scale_totals(
+    heights: NDArray[np.float32], curvature: float, totals: NDArray[np.float64]
+) -> None:
     for i in range(heights.shape[0]):
         for j in range(heights.shape[1]):
             totals[i, j] *= target_scale(log_height(heights[i, j], curvature), curvature)

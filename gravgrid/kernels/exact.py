@@ -97,7 +97,9 @@ def _wedge(side: float, along: float, rise: float) -> float:
     """A primitive, along an edge `side` from the point, of a flat prism's pull."""
     level = math.asinh(along / abs(side)) - math.asinh(along / math.hypot(side, rise))
     slant = math.sqrt(along * along + side * side + rise * rise)
-    return side * level + rise * (math.atan(along / side) - math.atan(along * rise / (side * slant)))
+    return side * level + rise * (
+        math.atan(along / side) - math.atan(along * rise / (side * slant))
+    )
 
 
 @step
@@ -198,7 +200,10 @@ def _split(cell: _Cell, u: float, v: float, du: float, dv: float, point: Point) 
     """The order of rule for a panel with sides du and dv; or 0, and the side to halve (1 or 2)."""
     _, _, width, shear, depth = cell.outline
     side_u, side_v = du * width, dv * math.hypot(shear, depth)
-    size, distance = math.hypot(side_u, side_v), math.sqrt(_chord2(cell.terms, cell.index, u, v, point))
+    size, distance = (
+        math.hypot(side_u, side_v),
+        math.sqrt(_chord2(cell.terms, cell.index, u, v, point)),
+    )
     if distance < 1.2 * size:
         smallest = max(_SMALLEST_PANEL, 0.002 * width * cell.is_prism)
         return 0, 0 if size < smallest else 1 if side_u > side_v else 2
@@ -255,7 +260,9 @@ def _near_patch(patches: Patches, patch: int, point: Point, disc: Disc, stack: F
             result += strength * prism(x, y, width, shear, depth, rise)
         for piece in range(patches.pieces.shape[0]):
             cell = _Cell(terms, patches.tops[patch, piece], index, ceiling, is_prism, outline)
-            result += strength * _adaptive(cell, patches.pieces[piece], point, disc.curvature, stack)
+            result += strength * _adaptive(
+                cell, patches.pieces[piece], point, disc.curvature, stack
+            )
     return result
 
 
@@ -320,7 +327,9 @@ def _patch_pull(patches: Patches, patch: int, point: Point, disc: Disc, scratch:
 
 
 @kernel
-def sum_exactly(patches: Patches, points: Floats, disc: Disc, scratch: Floats, totals: Floats) -> None:
+def sum_exactly(
+    patches: Patches, points: Floats, disc: Disc, scratch: Floats, totals: Floats
+) -> None:
     """Add to `totals` the pull on points given as rows of x, y, z, height, lift and reach."""
     for start in range(0, patches.areas.shape[0], 32):  # as many as stay in the CPU's cache
         for index in range(points.shape[0]):

@@ -70,7 +70,13 @@ def _sum_cut_cells(
 
 @step
 def _sum_near_cells(
-    source: Source, pool: Pool, ids: Ids, leaf: Leaf, count: int, bend: tuple[float, float], rules: Rules
+    source: Source,
+    pool: Pool,
+    ids: Ids,
+    leaf: Leaf,
+    count: int,
+    bend: tuple[float, float],
+    rules: Rules,
 ) -> None:
     cells = source.cells
     for index in ids:

@@ -58,7 +58,9 @@ def _gauss_error(radius: float, distance: float) -> float:
 
 
 @inline
-def _crease(top: _Top, target: Target, height: float, rise: float, radius: float, c: float) -> float:
+def _crease(
+    top: _Top, target: Target, height: float, rise: float, radius: float, c: float
+) -> float:
     """The size of a break in slope within a panel: a shore, or the edge of the bend."""
     shore = rise if abs(height - top.ceiling) < rise else 0.0
     is_on_edge = abs(c - target.reach) < radius

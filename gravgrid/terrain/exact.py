@@ -32,7 +32,9 @@ def _by_patch(cells: Floats) -> Floats:
 def _taylor_terms(ground: Ground, window: Window, origin: Floats) -> Floats:
     top, bottom, left, right = window.padded(1)
     centres = ground.mesh(np.arange(top, bottom) + 0.5, np.arange(left, right) + 0.5) - origin
-    at = {(i, j): _shifted(np.moveaxis(centres, -1, 0), i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)}
+    at = {
+        (i, j): _shifted(np.moveaxis(centres, -1, 0), i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)
+    }
     slopes = (at[0, 1] - at[0, -1]) / 2, (at[1, 0] - at[-1, 0]) / 2
     uu, vv = (at[0, 1] + at[0, -1]) / 2 - at[0, 0], (at[1, 0] + at[-1, 0]) / 2 - at[0, 0]
     uv = (at[1, 1] - at[1, -1] - at[-1, 1] + at[-1, -1]) / 4

@@ -16,6 +16,8 @@ from gravgrid.terrain.heights import Heights
 from gravgrid.terrain.settings import Settings, check_choice, check_density
 from gravgrid.terrain.sheets import Layer, Sheet, Singles
 
+RECORDED = (*Settings.__dataclass_fields__, "density", "voids")
+
 
 def _rock(heights: Heights, density: float, window: Window) -> Layer:
     values = heights.read(window)

@@ -30,7 +30,7 @@ from gravgrid.terrain.sheets import Sheet
 # Shares of the tolerance, set so that the worst terrains in benchmarks/accuracy.py use about half.
 SHARES = Budget(
     scatter=0.1,
-    bias=0.1,
+    bias=0.2,
     across=0.02,
     upward=0.02,
     rim=0.3,
@@ -51,7 +51,9 @@ def box_around(
     footprint: Footprint, heights: NDArray[np.floating], settings: Settings, guard: float = 0.0
 ) -> Box:
     """A box at the origin, which is the footprint's centre, round targets at these heights."""
-    low, high = (zeta(float(h), settings.curvature) for h in (np.nanmin(heights), np.nanmax(heights)))
+    low, high = (
+        zeta(float(h), settings.curvature) for h in (np.nanmin(heights), np.nanmax(heights))
+    )
     along, down, up = (tuple(axis) for axis in footprint.axes.tolist())
     x, y, z = (footprint.half + 1e-3 * footprint.half.max()).tolist()
     # Rounded as the blocks' ranges are, so that level ground compares equal.
@@ -140,7 +142,9 @@ def load_source(
     for level in range(top, FINEST_STORED - 1, -1):
         stored.append(blocks := pyramid.blocks(level, window))
         if level == top:
-            rims = {n: _narrowed(getattr(rules, n), blocks.moments, rules.curvature) for n in open_rims}
+            rims = {
+                n: _narrowed(getattr(rules, n), blocks.moments, rules.curvature) for n in open_rims
+            }
             rules = rules._replace(**rims)
         if not (pyramid.holds_cells and window.size > 1000):  # else there is nothing left to save
             flags = _survey(source, blocks, box, rules)

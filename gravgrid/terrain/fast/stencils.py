@@ -55,7 +55,10 @@ def _gauss_rule(values: Floats, weights: Floats, count: int) -> tuple[Floats, Fl
 def _samples(row_panels: int, column_panels: int, order: int) -> tuple[Floats, Floats, Floats]:
     """Offsets in rows and columns, and weights, of a composite Gauss rule over a cell."""
     nodes, weights = legendre.leggauss(order)
-    v, u = (((np.arange(n)[:, None] + (nodes + 1) / 2) / n - 0.5).ravel() for n in (row_panels, column_panels))
+    v, u = (
+        ((np.arange(n)[:, None] + (nodes + 1) / 2) / n - 0.5).ravel()
+        for n in (row_panels, column_panels)
+    )
     shares = np.outer(np.tile(weights, row_panels), np.tile(weights, column_panels))
     return np.repeat(v, u.size), np.tile(u, v.size), shares.ravel() / shares.sum()
 
@@ -156,7 +159,9 @@ def _tables(
     main = np.zeros((2, len(knots), len(offsets), 2))
     main[0] = 1.0  # a harmless distance, where there is no area
     extra, extra_offsets = [], []
-    for count, near in {*zip(counts[counts > 0].tolist(), is_near[counts > 0].tolist(), strict=True)}:
+    for count, near in {
+        *zip(counts[counts > 0].tolist(), is_near[counts > 0].tolist(), strict=True)
+    }:
         chosen = (counts == count) & (is_near == near)
         samples = _samples(row_panels, column_panels, 4) if near else _samples(1, 1, 3)
         columns = _columns(lattice, knots, offsets[chosen].astype(float), samples, count)
@@ -198,12 +203,18 @@ def stencil_for(
     offsets = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1).reshape(-1, 2)
     slack = 1.5 * (down[1:].sum() + across[1:].sum())
     is_counted = _counted(lattice, window, offsets, slack, rules)
-    if is_counted is None or max(row_count, column_count) > _MOST_KNOTS or sample_count > _MOST_SAMPLES:
+    if (
+        is_counted is None
+        or max(row_count, column_count) > _MOST_KNOTS
+        or sample_count > _MOST_SAMPLES
+    ):
         return None
     knots = _knots(window, row_count, column_count)
     tables, extra = _tables(lattice, knots, offsets, is_counted, sides, has_own_cell, rules)
     length = min(STRIP, window.shape[1])
-    samples = STRIP * np.arange(strips)[:, None] + length * (chebyshev.chebpts1(sample_count) + 1) / 2
+    samples = (
+        STRIP * np.arange(strips)[:, None] + length * (chebyshev.chebpts1(sample_count) + 1) / 2
+    )
     in_strip = (np.arange(STRIP).reshape(WIDTH, LEAF).T + 0.5) / length
     arrays = (
         tables.reshape(row_count, column_count, 4, -1),

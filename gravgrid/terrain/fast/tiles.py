@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -57,11 +58,16 @@ def _descend(source: Source, tile: Tile, rules: Rules) -> Floats:
     return with_enough_room(attempt)
 
 
-def _pull_of_source(source: Source, tile: Tile, sheet: Sheet, own: Window | None, rules: Rules) -> Floats:
+def _pull_of_source(
+    source: Source, tile: Tile, sheet: Sheet, own: Window | None, rules: Rules
+) -> Floats:
     """`own` is the tile's window, if the stencil may serve it."""
     stencil, cells = None, source.cells
     if own and cells.heights.size:
-        relief = float(np.nanmax(source.moments[:, -1], initial=0) - np.nanmin(source.moments[:, -2], initial=0))
+        relief = float(
+            np.nanmax(source.moments[:, -1], initial=0)
+            - np.nanmin(source.moments[:, -2], initial=0)
+        )
         relief += float(np.ptp(tile.ranges[np.isfinite(tile.ranges)]))
         sides = sheet.ground.cell_sides(own)
         stencil = stencil_for(tile.lattice, own, sides, relief, not sheet.is_underfoot, rules)
@@ -83,13 +89,15 @@ def tile_pull(
     tolerance: float,
 ) -> Floats:
     """The pull, in mGal, on targets at `heights` over the cells of `window` on `ground`."""
-    footprint = ground.footprint(window)
+    whole = window.coarsened(SMALLEST_BOX).refined(SMALLEST_BOX)
+    footprint = ground.footprint(whole)
     tile = _new_tile(ground, window, heights, footprint.centre)
-    whole = Window(0, tile.heights.shape[0], 0, tile.heights.shape[1]).shifted(tile.top, tile.left)
-    margin = margin_for(ground.cell_sides(whole))
+    sides = ground.cell_sides(whole)
+    margin = margin_for(sides)
     has_stencil = margin and sheet.ground == ground and not sheet.is_bilinear
     covered = whole.padded(*margin) if margin and has_stencil else Window(0, 0, 0, 0)
-    box = box_around(footprint, heights, settings)._replace(stencil=tuple(covered))
+    guard = 1.2 * math.hypot(*np.multiply(margin, sides)) if margin and has_stencil else 0.0
+    box = box_around(footprint, heights, settings, guard)
     totals = tile.totals
     for extent in sheet.ground.reach(sheet.extent, footprint, settings.radius):
         rules = rules_for(sheet, extent, settings, tolerance)

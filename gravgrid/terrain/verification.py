@@ -1,0 +1,130 @@
+"""Check a finished correction against the exact sum, at its hardest points and at random ones."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import dask
+import numpy as np
+from dask.task_spec import Task
+from xarray import DataArray
+
+from gravgrid.errors import InputError
+from gravgrid.geometry.grid import Floats, Window
+from gravgrid.geometry.labels import grid_of
+from gravgrid.geometry.windows import Reader, window_reader
+from gravgrid.terrain.exact import exact_pull
+from gravgrid.terrain.grids import cell_points
+from gravgrid.terrain.model import RECORDED, Model
+from gravgrid.terrain.paging import Pager
+
+_PIECE = 1024
+
+
+class Verification(NamedTuple):
+    """The worst of the checked points. Errors are in mGal."""
+
+    points: int
+    worst_error: float
+    rms_error: float
+    row: int
+    column: int
+
+
+def _roughness(heights: Floats) -> Floats:
+    """The sum of the squared steps from each inner cell to its four neighbours."""
+    down, across = np.diff(heights[:, 1:-1], axis=0) ** 2, np.diff(heights[1:-1], axis=1) ** 2
+    total: Floats = np.nansum([down[1:], down[:-1], across[:, 1:], across[:, :-1]], axis=0)
+    return total
+
+
+def _candidates(
+    model: Model, result: Reader, corner: tuple[int, int], piece: Window, size: int
+) -> list[tuple[float, ...]]:
+    """The roughest, the largest and a random cell of each part: kind, rank, row, column, value."""
+    values = result.read(piece)
+    roughness = _roughness(model.target_heights(piece.shifted(*corner).padded(1)))
+    luck = np.random.default_rng(piece).random(piece.shape, np.float32)
+    found = []
+    for part in piece.tiles(size):
+        inside = part.within(piece)
+        is_known = np.isfinite(values[inside])
+        for kind, scores in enumerate((roughness, values, luck) if is_known.any() else ()):
+            ranks = np.where(is_known, scores[inside], -np.inf)
+            i, j = np.unravel_index(ranks.argmax(), ranks.shape)
+            found.append((kind, ranks[i, j], part.top + i, part.left + j, values[inside][i, j]))
+    return found
+
+
+def _run(model: Model, jobs: list[partial[Any]]) -> list[Any]:
+    """Call each job with the model, which travels to the workers once."""
+    pager, name = (
+        Pager(model),
+        f"verify-{dask.base.tokenize(model.token, np.random.default_rng().random())}",
+    )
+    keys = [(name, index) for index in range(len(jobs))]
+    for key, job in zip(keys, jobs, strict=True):
+        pager.graph[key] = Task(key, job, pager.model_ref)
+    get = dask.base.get_scheduler() or dask.threaded.get
+    return list(get(pager.graph, keys))
+
+
+def _choose(model: Model, result: Reader, corner: tuple[int, int], count: int) -> Floats:
+    """Rows of row, column and value: a quarter rough, a quarter large and the rest random."""
+    whole = Window(0, result.shape[0], 0, result.shape[1])
+    size = min(_PIECE, 1 << max(0, int(math.log2(whole.size / count) / 2) - 1))
+    describe = partial(_candidates, result=result, corner=corner, size=size)
+    parts = _run(model, [partial(describe, piece=piece) for piece in whole.tiles(_PIECE)])
+    found = np.array([row for part in parts for row in part]).reshape(-1, 5)
+    found = found[np.argsort(-found[:, 1], kind="stable")]
+    rough, large, lucky = (found[found[:, 0] == kind, 2:] for kind in range(3))
+    ordered = np.concatenate([rough[: -(-count // 4)], large[: count // 4], lucky, rough, large])
+    _, firsts = np.unique(ordered[:, :2], axis=0, return_index=True)
+    return ordered[np.sort(firsts)[:count]]
+
+
+def _pull(model: Model, sheet: int, piece: Window, points: Floats) -> Floats:
+    return model.sheets[sheet].sign * exact_pull(model.sheets[sheet], piece, points, model.settings)
+
+
+def exact_at(model: Model, points: Floats) -> Floats:
+    """The exact correction at a few points, with the cells shared out among the workers."""
+    jobs = [
+        partial(_pull, sheet=index, piece=piece, points=points)
+        for index, sheet in enumerate(model.sheets)
+        for piece in sheet.extent.tiles(_PIECE)
+    ]
+    total: Floats = np.sum(_run(model, jobs), axis=0)
+    return total
+
+
+def verify(result: DataArray, dem: DataArray, points: int = 100, **options: Any) -> Verification:
+    """Recompute some cells of a terrain correction exactly, and report the worst difference.
+
+    Args:
+        result: A terrain correction of `dem`, or of part of it. Compute or save a lazy one first.
+        dem: The DEM that it was made from.
+        points: How many cells: a quarter the roughest, a quarter the largest, the rest random.
+        **options: Those of `terrain_correction`. Numbers and names default to the result's record.
+    """
+    if points < 1:
+        raise InputError(f"--verify is {points}. Give the number of points to check.")
+    recorded = {name: result.attrs[name] for name in RECORDED if name in result.attrs}
+    model = Model(dem, **{**recorded, **options})
+    row, column = model.ground.grid.index(*grid_of(result).xy(0.5, 0.5))
+    corner = math.floor(row), math.floor(column)
+    chosen = _choose(model, window_reader(result), corner, points)
+    if not len(chosen):
+        raise InputError("The result has no values to verify.")
+    rows, columns = chosen[:, 0] + corner[0], chosen[:, 1] + corner[1]
+    cells = (
+        Window(i, i + 1, j, j + 1) for i, j in np.column_stack([rows, columns]).astype(int).tolist()
+    )
+    heights = np.array([model.target_heights(cell).item() for cell in cells], np.float32)
+    errors = np.abs(
+        chosen[:, 2] - exact_at(model, cell_points(model.ground, rows, columns, heights))
+    )
+    worst, rms = errors.argmax(), math.sqrt(np.mean(errors**2))
+    return Verification(len(chosen), float(errors[worst]), rms, *map(int, chosen[worst, :2]))
