@@ -98,7 +98,7 @@ def is_resolved(block: Block, distance: float, relief: float, rules: Rules) -> b
     scatter = (block.lean + block.bulge * smaller(slope, 0.4)) * near**4
     # Height³ (skew) and offset³ (lopsided), then the fourth moments of both.
     third = block.skew * smaller(slope, 0.25) + block.lopsided * slope**2
-    fourth = 0.4 * block.peaked + 0.13 * block.bulk * smaller(slope**2, 0.4)
+    fourth = 0.4 * block.peaked + 0.3 * block.bulk * smaller(slope**2, 0.4)
     bias = (third + fourth * near) * near**2
     budget = rules.budget
     return bool(

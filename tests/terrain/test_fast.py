@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import gravgrid
 import terrains
 from gravgrid.geometry.grid import Window
+from gravgrid.terrain import paging
 from gravgrid.terrain.fast import pyramid, sources
 from gravgrid.terrain.grids import lazy_grid
 from gravgrid.terrain.model import Model
@@ -102,12 +103,11 @@ def test_gentle_ground_in_a_narrow_tile_keeps_its_near_cells():
 
 
 def test_pages_and_streaming_give_the_same_answer(monkeypatch):
-    dem = terrains.dem(terrains.fractal(512, 1500))
+    dem = terrains.dem(terrains.fractal(512, 500), 10.0)
     expected = gravgrid.terrain_correction(dem, tolerance=0.001).values
-    for module in (pyramid, "gravgrid.terrain.paging"):
-        target = module if isinstance(module, str) else module.__name__
-        monkeypatch.setattr(f"{target}.CELLS_AT_ONCE", 20_000)
-    monkeypatch.setattr("gravgrid.terrain.paging._LEVEL_REACH", 4)
+    monkeypatch.setattr(pyramid, "CELLS_AT_ONCE", 20_000)
+    monkeypatch.setattr(paging, "CELLS_AT_ONCE", 20_000)
+    monkeypatch.setattr(paging, "_LEVEL_REACH", 4)
     lazy = gravgrid.terrain_correction(dem.chunk(128))
     assert any("pyramid-7" in key[0] for key in lazy.data.dask)
     assert abs(lazy.values - expected).max() <= 0.009
