@@ -69,9 +69,14 @@ def gmt_prisms(dem, rows, columns):
             options = f"-A -E{x[1]}/{y[1]} -D{DENSITY} -Ff -Npoints -bi4d".split()
             started = time.perf_counter()
             done = subprocess.run(
-                ["gmt", "gravprisms", "prisms", *options], cwd=folder, capture_output=True, check=True
+                ["gmt", "gravprisms", "prisms", *options],
+                cwd=folder,
+                capture_output=True,
+                check=True,
             )
-            return np.loadtxt(done.stdout.splitlines(), ndmin=2)[:, -1], time.perf_counter() - started
+            return np.loadtxt(done.stdout.splitlines(), ndmin=2)[
+                :, -1
+            ], time.perf_counter() - started
 
         (_, one), (topography, every) = run(1), run(len(rows))
     return _less_topography(x, y, points, topography), (every - one) / (len(rows) - 1)

@@ -3,17 +3,12 @@
 import numpy as np
 
 import gravgrid
-from gravgrid.geometry.grid import Window
-from gravgrid.terrain.grids import cell_points
+from gravgrid.terrain import verification
 from gravgrid.terrain.model import Model
-from gravgrid.terrain.verification import exact_at
 
 
 def exact_cells(dem, rows, columns, **options):
-    model = Model(dem, **options)
-    rows, columns = np.asarray(rows), np.asarray(columns)
-    heights = model.target_heights(Window(0, rows.max() + 1, 0, columns.max() + 1))
-    return exact_at(model, cell_points(model.ground, rows, columns, heights[rows, columns]))
+    return verification.exact_cells(Model(dem, **options), np.asarray(rows), np.asarray(columns))
 
 
 def worst_error(dem, **options):

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
-from dask.task_spec import Task
+from dask.task_spec import Task, TaskRef
+from numpy.typing import NDArray
 
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Ground
@@ -35,7 +38,9 @@ def tile_size(model: Model, window: Window) -> int:
     return size
 
 
-def cell_points(ground: Ground, rows: Floats, columns: Floats, heights: Singles) -> Floats:
+def cell_points(
+    ground: Ground, rows: NDArray[Any], columns: NDArray[Any], heights: NDArray[Any]
+) -> Floats:
     """Cells as the exact method's points."""
     places = ground.places(rows + 0.5, columns + 0.5)
     return np.column_stack([places, heights, np.zeros(len(places)), np.ones(len(places))])
@@ -43,8 +48,9 @@ def cell_points(ground: Ground, rows: Floats, columns: Floats, heights: Singles)
 
 def _exact_tile(model: Model, window: Window, heights: Singles) -> Floats:
     rows, columns = np.nonzero(np.isfinite(heights))
-    at = (rows + window.top).astype(float), (columns + window.left).astype(float)
-    points = cell_points(model.ground, *at, heights[rows, columns])
+    points = cell_points(
+        model.ground, rows + window.top, columns + window.left, heights[rows, columns]
+    )
     totals = np.full(window.shape, np.nan)
     pulls = [s.sign * exact_pull(s, s.extent, points, model.settings) for s in model.sheets]
     totals[rows, columns] = np.sum(pulls, axis=0)
@@ -80,7 +86,8 @@ def lazy_grid(model: Model, window: Window, size: int) -> da.Array:
     name, pager = f"terrain-{tokenize(model.token, tuple(window), size)}", Pager(model)
     whole = window.shifted(-window.top, -window.left)
     for group in whole.tiles(size * max(1, min(2, _GROUP // size))):
-        names, pages = (), []  # type: tuple[tuple[SheetPage, ...], list]
+        names: tuple[SheetPage, ...] = ()
+        pages: list[TaskRef] = []
         if model.settings.method == "fast":
             footprint = model.ground.footprint(group.shifted(window.top, window.left))
             names, pages = pager.needed(footprint)

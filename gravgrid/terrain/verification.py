@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import dask
 import numpy as np
 from dask.task_spec import Task
+from numpy.typing import NDArray
 from xarray import DataArray
 
 from gravgrid.errors import InputError
@@ -100,6 +101,30 @@ def exact_at(model: Model, points: Floats) -> Floats:
     return total
 
 
+class Sample(NamedTuple):
+    rows: NDArray[np.int64]  # of the result
+    columns: NDArray[np.int64]
+    found: Floats
+    exact: Floats
+
+
+def exact_cells(model: Model, rows: NDArray[np.int64], columns: NDArray[np.int64]) -> Floats:
+    pairs = zip(rows.tolist(), columns.tolist(), strict=True)
+    heights = np.array([model.target_heights(Window(i, i + 1, j, j + 1)).item() for i, j in pairs])
+    return exact_at(model, cell_points(model.ground, rows, columns, heights))
+
+
+def sample_exactly(result: DataArray, model: Model, count: int) -> Sample:
+    row, column = model.ground.grid.index(*grid_of(result).xy(0.5, 0.5))
+    corner = math.floor(row), math.floor(column)
+    chosen = _choose(model, window_reader(result), corner, count)
+    if not len(chosen):
+        raise InputError("The result has no values to verify.")
+    rows, columns = chosen[:, :2].astype(np.int64).T
+    exact = exact_cells(model, rows + corner[0], columns + corner[1])
+    return Sample(rows, columns, chosen[:, 2], exact)
+
+
 def verify(result: DataArray, dem: DataArray, points: int = 100, **options: Any) -> Verification:
     """Recompute some cells of a terrain correction exactly, and report the worst difference.
 
@@ -112,19 +137,8 @@ def verify(result: DataArray, dem: DataArray, points: int = 100, **options: Any)
     if points < 1:
         raise InputError(f"--verify is {points}. Give the number of points to check.")
     recorded = {name: result.attrs[name] for name in RECORDED if name in result.attrs}
-    model = Model(dem, **{**recorded, **options})
-    row, column = model.ground.grid.index(*grid_of(result).xy(0.5, 0.5))
-    corner = math.floor(row), math.floor(column)
-    chosen = _choose(model, window_reader(result), corner, points)
-    if not len(chosen):
-        raise InputError("The result has no values to verify.")
-    rows, columns = chosen[:, 0] + corner[0], chosen[:, 1] + corner[1]
-    cells = (
-        Window(i, i + 1, j, j + 1) for i, j in np.column_stack([rows, columns]).astype(int).tolist()
-    )
-    heights = np.array([model.target_heights(cell).item() for cell in cells], np.float32)
-    errors = np.abs(
-        chosen[:, 2] - exact_at(model, cell_points(model.ground, rows, columns, heights))
-    )
+    sample = sample_exactly(result, Model(dem, **{**recorded, **options}), points)
+    errors = np.abs(sample.found - sample.exact)
     worst, rms = errors.argmax(), math.sqrt(np.mean(errors**2))
-    return Verification(len(chosen), float(errors[worst]), rms, *map(int, chosen[worst, :2]))
+    place = int(sample.rows[worst]), int(sample.columns[worst])
+    return Verification(errors.size, float(errors[worst]), rms, *place)

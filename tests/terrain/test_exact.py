@@ -8,6 +8,9 @@ from scipy.special import ellipk
 
 import gravgrid
 import terrains
+from gravgrid.geometry.grid import Window
+from gravgrid.terrain.grids import lazy_grid
+from gravgrid.terrain.model import Model
 from oracles import exact_cells
 
 STRENGTH = 6.6743e-11 * 2670 * 1e5
@@ -84,13 +87,9 @@ def test_exact_meets_the_reference_cells(shared, name):
 @pytest.mark.parametrize("tolerance", [0.01, 0.001])
 @pytest.mark.parametrize("name", REFERENCES)
 def test_fast_meets_the_reference_cells(shared, name, tolerance):
-    from gravgrid.geometry.grid import Window
-    from gravgrid.terrain.grids import lazy_grid
-    from gravgrid.terrain.model import Model
-
     for dem, rows, columns, options, expected in _reference_cases(shared, name):
-        # Small tiles round the cells; benchmarks/accuracy.py computes the whole grids.
+        # Small tiles round the cells, since whole grids at 0.001 mGal take minutes.
         model = Model(dem, tolerance=tolerance, **options)
         lazy = lazy_grid(model, Window(0, dem.shape[0], 0, dem.shape[1]), 32)
-        found = lazy.vindex[rows[::4], columns[::4]].compute()
-        assert found == pytest.approx(expected[::4], abs=tolerance)
+        found = lazy.vindex[rows[::2], columns[::2]].compute()
+        assert found == pytest.approx(expected[::2], abs=tolerance)

@@ -27,7 +27,7 @@ from gravgrid.terrain.fast.pyramid import Blocks, PageKey, Pyramid
 from gravgrid.terrain.settings import Settings
 from gravgrid.terrain.sheets import Sheet
 
-# Shares of the tolerance, set so that the worst terrains in benchmarks/accuracy.py use about half.
+# Shares of the tolerance, set so that the worst terrains in tests/terrains.py use about half.
 SHARES = Budget(
     scatter=0.1,
     bias=0.2,

@@ -1,0 +1,54 @@
+"""The hot loops are vector code, and right on machines with narrower vectors."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+
+import pytest
+
+SCRIPT = """
+import numpy as np
+from gravgrid.kernels.column import FULL, REFINED, ROUGH, log_height, pull, source_scale, target_scale
+from gravgrid.kernels.compile import kernel
+from gravgrid.kernels.exact import column
+from gravgrid.kernels.vectors import load, store
+
+@kernel
+def compare(chords, tops, grade, fast, exact):
+    k = 1 / 6371000
+    top, point = log_height(load(tops, 0), k), log_height(1500.0, k)
+    scale = source_scale(top, k) * target_scale(point, k)
+    store(fast, 0, pull(load(chords, 0), top, point, k, grade) * scale)
+    for lane in range(16):
+        exact[lane] = column(chords[lane], 1500.0, tops[lane], k)
+
+chords, tops = np.float32(np.geomspace(200, 5000, 16) ** 2), np.float32(np.linspace(1700, 0, 16))
+for grade, allowed in (FULL, 1e-6), (REFINED, 2e-5), (ROUGH, 2e-4):
+    fast, exact = np.empty(16, "f4"), np.empty(16)
+    compare(chords, tops, grade, fast, exact)
+    assert (abs(fast - exact) * np.sqrt(chords)).max() < allowed
+print(compare.inspect_asm(compare.signatures[0]))
+"""
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+@pytest.mark.parametrize(
+    ("features", "instruction"),
+    [
+        (None, r"sqrt\w*ps"),
+        ("+avx,+avx2,+fma", r"vrsqrtps\s+%ymm"),
+        ("+sse2", r"sqrtps\s+%xmm"),
+    ],
+)
+def test_the_column_is_vector_code_and_matches_the_radial_integral(features, instruction):
+    from llvmlite.binding import get_host_cpu_features
+
+    if features and not all(get_host_cpu_features()[name[1:]] for name in features.split(",")):
+        pytest.skip("this CPU cannot run that code")
+    target = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": features} if features else {}
+    command = [sys.executable, "-c", SCRIPT]
+    done = subprocess.run(command, env=os.environ | target, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert re.search(instruction, done.stdout)
