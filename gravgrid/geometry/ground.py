@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
-from pyproj import CRS, Transformer
+from numpy.typing import ArrayLike, NDArray
+from pyproj import CRS, Geod, Transformer
 
 from gravgrid.constants import EARTH_RADIUS
 from gravgrid.errors import InputError
@@ -74,7 +74,8 @@ class Ground:
     @cached_property
     def _figure(self) -> tuple[float, float, float, Transformer | None]:
         """Equatorial radius, eccentricity², radians per unit, and the way to the datum."""
-        assert self.datum and self.datum.ellipsoid and self.grid.crs
+        if not (self.datum and self.datum.ellipsoid and self.grid.crs):
+            raise InputError("The CRS has no ellipsoid. Give a full one with --dem-crs.")
         major, minor = self.datum.ellipsoid.semi_major_metre, self.datum.ellipsoid.semi_minor_metre
         is_own = self.grid.crs.equals(self.datum, ignore_axis_order=True)
         way = None if is_own else transformer(self.grid.crs, self.datum)
@@ -120,13 +121,15 @@ class Ground:
         if self.datum is None:
             x, y = self.grid.xy(rows, columns)
             return x + distances * np.sin(azimuths), y + distances * np.cos(azimuths)
-        geod, radians = self.datum.get_geod(), self._figure[2]
-        assert geod is not None
-        starts = np.broadcast_arrays(*self.angles(rows, columns), azimuths, distances)
-        longitude, latitude, _ = geod.fwd(*starts, radians=True)
+        major, eccentricity2, radians, _ = self._figure
+        x, y, azimuths, distances = np.broadcast_arrays(
+            *self.angles(rows, columns), azimuths, distances
+        )
+        geod = Geod(a=major, es=eccentricity2)
+        longitude, latitude, _ = geod.fwd(x, y, azimuths, distances, radians=True)
         return longitude / radians, latitude / radians
 
-    def mesh(self, rows: Floats, columns: Floats) -> Floats:
+    def mesh(self, rows: NDArray[Any], columns: NDArray[Any]) -> Floats:
         """The places where these rows and columns cross."""
         places = self.places(rows[:, None], columns[None, :])
         if not np.isfinite(places).all():
@@ -180,7 +183,7 @@ class Ground:
 
     def _near_panels(
         self, rows: Floats, columns: Floats, footprint: Footprint, radius: float
-    ) -> np.ndarray:
+    ) -> Any:
         corners = self.places(rows[:, None], columns[None, :])
         middles = self.places((rows[1:] + rows[:-1])[:, None] / 2, (columns[1:] + columns[:-1]) / 2)
         ends = slice(None, -1), slice(1, None)

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import inspect
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+
+from gravgrid import constants
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,9 +27,9 @@ _OPTIONS: dict[str, Any] = {
 
 
 @cache
-def _source_digest() -> str:
-    folder = Path(__file__).parent
-    files = [*sorted(folder.glob("*.py")), folder.parent / "constants.py"]
+def _source_digest(folder: Path) -> str:
+    """Of the kernels' folder and the constants: all that a kernel may call or read."""
+    files = [*sorted(folder.glob("*.py")), Path(constants.__file__)]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
@@ -34,7 +37,9 @@ class _KernelCache(FunctionCache):
     """Numba's cache, which on its own misses edits to a callee in another file."""
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return super()._index_key(signature, codegen), _source_digest()
+        return super()._index_key(signature, codegen), _source_digest(
+            Path(inspect.getfile(self._py_func)).parent
+        )
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         # Skips the import of Numba's whole library, which only compiling needs.

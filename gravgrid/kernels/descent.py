@@ -138,7 +138,7 @@ def _visit_leaf(
             points.x[target], points.y[target], points.z[target] = _triple(place)
             for axis in range(3):
                 leaf.places[target, axis] = part(place, axis)
-    sum_leaf(source, work.pool, work.lists, box, leaf, np.int64(TARGETS), np.float64(0), rules)
+    sum_leaf(source, work.pool, work.lists, box, leaf, leaf.heights.size, np.float64(0), rules)
     for target in range(TARGETS):
         tile.totals[row + (target >> 3), column + (target & 7)] += points.totals[target]
 

@@ -104,7 +104,7 @@ def _wedge(side: float, along: float, rise: float) -> float:
 
 @step
 def prism(x: float, y: float, width: float, shear: float, depth: float, rise: float) -> float:
-    """The pull of a flat parallelogram prism centred on (x, y), with sides (width, 0), (shear, depth)."""
+    """The pull of a flat prism centred on (x, y), with sides (width, 0) and (shear, depth)."""
     result, x, y = 0.0, x - 0.5 * (width + shear), y - 0.5 * depth
     for dx, dy in (width, 0.0), (shear, depth), (-width, 0.0), (-shear, -depth):
         span = math.hypot(dx, dy)

@@ -59,7 +59,7 @@ def _add_scaled(target: Floats, source: Floats, scale: float) -> None:
 
 @step
 def inherit(parent: Floats, corner: int, shift: float, scale: float, child: Floats) -> None:
-    """The parent's expansion in a quarter of it, where its height is `shift + scale` the child's."""
+    """The expansion in a quarter, whose height z is the parent's `shift + scale z`."""
     for power in range(POWERS):
         for node in range(NODES):
             child[power, node] = 0.0

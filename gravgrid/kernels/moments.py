@@ -150,10 +150,10 @@ def block_of_cells(cells: Cells, row: int, column: int, size: int) -> Moments:
 
 @inline
 def unpack(blocks: NDArray[np.float32], index: int) -> Moments:
-    b = blocks[index]
+    b, f = blocks[index], np.float64
     return Moments(
-        np.float64(b[0]), np.float64(b[1]), np.float64(b[2]), np.float64(b[3]), np.float64(b[4]), np.float64(b[5]), np.float64(b[6]),
-        np.float64(b[7]), np.float64(b[8]), np.float64(b[9]), np.float64(b[10]), np.float64(b[11]), np.float64(b[12]),
+        f(b[0]), f(b[1]), f(b[2]), f(b[3]), f(b[4]), f(b[5]), f(b[6]),
+        f(b[7]), f(b[8]), f(b[9]), f(b[10]), f(b[11]), f(b[12]),
     )  # fmt: skip
 
 

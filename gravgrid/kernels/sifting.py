@@ -93,7 +93,7 @@ def survey_level(
 ) -> None:
     """Flag the blocks of a level that any target in the box might open, and those on a rim."""
     window, block = source.levels[level], pool.blocks[0]
-    outlook = outlook_of(box, np.bool_(level >= 0), rules)
+    outlook = outlook_of(box, level >= 0, rules)
     for i in range(flags.shape[0]):
         for j in range(flags.shape[1]):
             if make_block(source, level, window.top + i, window.left + j, block):

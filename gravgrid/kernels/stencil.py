@@ -72,10 +72,10 @@ def _deal(
     for i in range(max(cells.top - top, 0), min(cells.top + rows - top, dealt.tops.shape[0])):
         tops, density = cells.heights[i + top - cells.top], cells.density[i + top - cells.top]
         for j in range(first, last):
-            at = np.uint64(j + left - cells.left)
-            if density[at] > 0:
-                dealt.tops[i, j & 7, j >> 3] = tops[at]
-                dealt.masses[i, j & 7, j >> 3] = density[at]
+            column = np.uint64(j + left - cells.left)
+            if density[column] > 0:
+                dealt.tops[i, j & 7, j >> 3] = tops[column]
+                dealt.masses[i, j & 7, j >> 3] = density[column]
     for at in range(0, dealt.tops.size, WIDTH):
         zeta = log_height(load(dealt.tops, at), curvature)
         store(dealt.tops, at, zeta)
@@ -230,7 +230,7 @@ def apply_stencil(
     dealt: Dealt,
     totals: NDArray[np.float64],
 ) -> None:
-    """Add the stencil's cells to the totals of the targets at `heights`, which start at `corner`."""
+    """Add the stencil's cells to the totals of targets at `heights`, which start at `corner`."""
     top, left = corner[0] - stencil.margin[0], corner[1] - LEAF * _leaves_beside(stencil)
     _deal(cells, heights, top, left, rules.curvature, dealt)
     size = math.sqrt(2) * rules.cell_radius

@@ -20,6 +20,7 @@ from gravgrid.terrain.exact import exact_pull
 from gravgrid.terrain.grids import cell_points
 from gravgrid.terrain.model import RECORDED, Model
 from gravgrid.terrain.paging import Pager
+from gravgrid.terrain.sheets import Singles
 
 _PIECE = 1024
 
@@ -34,10 +35,10 @@ class Verification(NamedTuple):
     column: int
 
 
-def _roughness(heights: Floats) -> Floats:
+def _roughness(heights: Singles) -> Singles:
     """The sum of the squared steps from each inner cell to its four neighbours."""
     down, across = np.diff(heights[:, 1:-1], axis=0) ** 2, np.diff(heights[1:-1], axis=1) ** 2
-    total: Floats = np.nansum([down[1:], down[:-1], across[:, 1:], across[:, :-1]], axis=0)
+    total: Singles = np.nansum([down[1:], down[:-1], across[:, 1:], across[:, :-1]], axis=0)
     return total
 
 
@@ -48,11 +49,11 @@ def _candidates(
     values = result.read(piece)
     roughness = _roughness(model.target_heights(piece.shifted(*corner).padded(1)))
     luck = np.random.default_rng(piece).random(piece.shape, np.float32)
-    found = []
+    found: list[tuple[Any, ...]] = []
     for part in piece.tiles(size):
         inside = part.within(piece)
         is_known = np.isfinite(values[inside])
-        for kind, scores in enumerate((roughness, values, luck) if is_known.any() else ()):
+        for kind, scores in enumerate([roughness, values, luck] if is_known.any() else []):
             ranks = np.where(is_known, scores[inside], -np.inf)
             i, j = np.unravel_index(ranks.argmax(), ranks.shape)
             found.append((kind, ranks[i, j], part.top + i, part.left + j, values[inside][i, j]))
@@ -63,7 +64,7 @@ def _run(model: Model, jobs: list[partial[Any]]) -> list[Any]:
     """Call each job with the model, which travels to the workers once."""
     pager, name = (
         Pager(model),
-        f"verify-{dask.base.tokenize(model.token, np.random.default_rng().random())}",
+        f"verify-{uuid4().hex}",
     )
     keys = [(name, index) for index in range(len(jobs))]
     for key, job in zip(keys, jobs, strict=True):

@@ -10,7 +10,7 @@ import pytest
 
 SCRIPT = """
 import numpy as np
-from gravgrid.kernels.column import FULL, REFINED, ROUGH, log_height, pull, source_scale, target_scale
+from gravgrid.kernels.column import *
 from gravgrid.kernels.compile import kernel
 from gravgrid.kernels.exact import column
 from gravgrid.kernels.vectors import load, store

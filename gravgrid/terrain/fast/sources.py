@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,7 +58,7 @@ def box_around(
     along, down, up = (tuple(axis) for axis in footprint.axes.tolist())
     x, y, z = (footprint.half + 1e-3 * footprint.half.max()).tolist()
     # Rounded as the blocks' ranges are, so that level ground compares equal.
-    low, high = np.float32([low, high]).tolist()
+    low, high = np.array([low, high], np.float32).tolist()
     return Box((0.0, 0.0, 0.0), (along, down, up), (x, y, z), low, high, guard, (0, 0, 0, 0))
 
 
@@ -131,18 +132,18 @@ def load_source(
     box: Box,
     rules: Rules,
 ) -> tuple[Source, Rules]:
-    """The sheet within `extent` as targets in `box` need it, and the rules with its rims' heights."""
+    """The sheet within `extent` as `box` needs it, and the rules with its rims' heights."""
     pyramid = Pyramid(sheet, extent, pages)
     lattice = lattice_over(sheet.ground, extent, origin)
     top = max(FINEST_STORED, (max(extent.shape) // 8).bit_length())
     no_moments, no_levels = np.empty((0, FIELDS), np.float32), np.empty(0, LEVEL)
-    source = Source(_NO_CELLS, no_moments, no_levels, lattice, tuple(extent), rules.curvature)
+    source = Source(_NO_CELLS, no_moments, no_levels, lattice, extent[:], rules.curvature)
     stored: list[Blocks] = []
     window, open_rims = extent.coarsened(1 << top), {"inner": ON_INNER_RIM, "outer": ON_OUTER_RIM}
     for level in range(top, FINEST_STORED - 1, -1):
         stored.append(blocks := pyramid.blocks(level, window))
         if level == top:
-            rims = {
+            rims: dict[str, Any] = {
                 n: _narrowed(getattr(rules, n), blocks.moments, rules.curvature) for n in open_rims
             }
             rules = rules._replace(**rims)
@@ -151,8 +152,8 @@ def load_source(
             window = _bounds(flags & NEEDS_CHILDREN > 0, window)
             for name, flag in list(open_rims.items()):
                 is_on_rim = flags & flag > 0
-                rim = _narrowed(getattr(rules, name), blocks.moments[is_on_rim], rules.curvature)
-                rules = rules._replace(**{name: rim})
+                rims[name] = _narrowed(rims[name], blocks.moments[is_on_rim], rules.curvature)
+                rules = rules._replace(**rims)
                 if not window.contains(_bounds(is_on_rim, blocks.window)):
                     del open_rims[name]
         if not window.size:

@@ -92,7 +92,8 @@ def _node_counts(offsets: Indices, sides: tuple[float, float], rules: Rules) -> 
     ratio = (np.pi + np.hypot(np.pi, spread)) / spread  # the pull is analytic to ±iπ
     size = rules.strength * sides[0] * sides[1] / np.maximum(np.hypot(*distance.T), nearest)
     wanted = np.log(size / (0.1 * rules.budget.panel)) / (2 * np.log(ratio))
-    return np.clip(np.ceil(wanted), 2, 6).astype(np.int64)
+    counts: Indices = np.clip(np.ceil(wanted), 2, 6).astype(np.int64)
+    return counts
 
 
 def _lagrange(count: int, positions: Floats) -> Floats:
