@@ -15,6 +15,7 @@ from gravgrid.constants import EARTH_RADIUS
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats, Grid, Window
 
+Bounds = tuple[float, float, float, float]
 _PANELS = 32  # along each side of a window, when searching it
 _WRAP_GAP = 1024  # columns; nearer pieces of a reach are joined, so that no block is in both
 
@@ -54,6 +55,10 @@ class Footprint(NamedTuple):
 def _norm(vectors: Floats) -> Floats:
     lengths: Floats = np.sqrt(np.einsum("...i,...i", vectors, vectors))
     return lengths
+
+
+def _whole_numbers_in(values: Floats) -> tuple[int, int]:
+    return math.ceil(values.min() - 1e-6), math.floor(values.max() + 1e-6) + 1
 
 
 def _unit(vector: Floats) -> Floats:
@@ -113,6 +118,26 @@ class Ground:
                 turn = 2 * math.pi / grid.crs.axis_info[0].unit_conversion_factor
                 x = np.asarray(x) - turn * np.round((np.asarray(x) - middle) / turn)
             return grid.index(x, y)
+
+    def window_of(self, bounds: Bounds) -> Window:
+        """The cells whose centres lie within west, south, east and north, in the grid's CRS."""
+        west, south, east, north = bounds
+        if self.grid.is_geographic and east < west:
+            east += 360
+        if not (west < east and south < north and np.isfinite(bounds).all()):
+            raise InputError(f"--bounds is {tuple(bounds)}. Give west, south, east and north.")
+        middle = (west + east) / 2, (south + north) / 2
+        turned = self.grid.xy(*self.indices(*middle, None))[0] - middle[0]
+        rows, columns = self.grid.index(np.array([[west], [east]]) + turned, [south, north])
+        edges = [edge for at in (rows - 0.5, columns - 0.5) for edge in _whole_numbers_in(at)]
+        window = Window(*edges).intersection(self.grid.window)
+        if not window.size:
+            x, y = self.grid.xy([[0], [self.grid.shape[0]]], [0, self.grid.shape[1]])
+            raise InputError(
+                "--bounds holds no cell of the DEM. Give them in its own CRS, in which it spans "
+                f"{x.min():.10g} {y.min():.10g} {x.max():.10g} {y.max():.10g}."
+            )
+        return window
 
     def walk(
         self, rows: Floats, columns: Floats, azimuths: Floats, distances: Floats

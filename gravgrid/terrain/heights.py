@@ -16,6 +16,7 @@ from gravgrid.terrain.sheets import Singles
 
 _DEEPEST, _HIGHEST, _ABSURD = -11_500.0, 9_000.0, 32_000.0
 _USUAL_VOIDS = (-9999.0, 9999.0, -999.0)
+FILL_REACH, _FILL_TILE = 200, 512  # cells
 
 
 def _extent_of(grid: Grid) -> Window:
@@ -27,7 +28,8 @@ def _extent_of(grid: Grid) -> Window:
 
 
 class Heights:
-    def __init__(self, dem: DataArray, crs: Any = None) -> None:
+    def __init__(self, dem: DataArray, crs: Any = None, voids: str = "skip") -> None:
+        self._voids = voids
         self.name = source_of(dem)
         self.grid = grid_of(dem, crs)
         self.extent = _extent_of(self.grid)
@@ -35,7 +37,28 @@ class Heights:
         self.token = self._reader.token
 
     def read(self, window: Window) -> Singles:
-        """Metres, with NaN in voids and outside."""
+        """Metres, with NaN outside and in the voids that stay."""
+        heights = self._checked(window)
+        inside = window.intersection(self.grid.window)
+        if self._voids != "skip" and np.isnan(heights[inside.within(window)]).any():
+            for tile in inside.tiles(_FILL_TILE):
+                part = heights[tile.within(window)]
+                if np.isnan(part).any():
+                    part[:] = self._filled(tile) if self._voids == "fill" else np.nan_to_num(part)
+        return heights
+
+    def _filled(self, window: Window) -> Singles:
+        """Always from the same surroundings, so that a cell has one height in every task."""
+        from rasterio.fill import fillnodata
+
+        around = window.coarsened(_FILL_TILE).refined(_FILL_TILE).padded(FILL_REACH)
+        around = around.intersection(self.grid.window)
+        heights = self._checked(around)
+        if (is_known := np.isfinite(heights)).any():
+            heights = fillnodata(heights, is_known.view(np.uint8), max_search_distance=FILL_REACH)
+        return heights[window.within(around)]
+
+    def _checked(self, window: Window) -> Singles:
         heights = self._reader.read(window)
         low, high = np.fmin.reduce(heights, axis=None), np.fmax.reduce(heights, axis=None)
         for extreme in (low, high):

@@ -15,6 +15,7 @@ from gravgrid.terrain.model import Model
 
 # Core-seconds, from docs/benchmarks.md.
 _PER_CELL, _PER_EXACT_POINT, _PER_EXACT_PAIR = 0.5e-6, 1.5e-3, 4e-9
+_START_BYTES, _PAGE_BYTES, _TILE_BYTES = 400e6, 0.06, 80
 _GLANCE = 256  # cells along the side of a window that is read to check the input
 
 
@@ -25,6 +26,8 @@ class Plan(NamedTuple):
     tasks: int
     coverage: tuple[float, float]  # the least and the greatest share of a disc that the DEM spans
     core_seconds: float
+    shared_bytes: float  # of memory, whatever the number of workers
+    worker_bytes: float
 
 
 def spanned(model: Model, rows: Floats, columns: Floats) -> Floats:
@@ -55,7 +58,7 @@ def _glance(model: Model, window: Window) -> None:
 def plan_terrain(dem: DataArray, **options: Any) -> Plan:
     """Check the input of `terrain_correction`, and size the job without doing it."""
     model = Model(dem, **options)
-    window = model.ground.grid.window
+    window = model.window
     _glance(model, window)
     rows = np.linspace(window.top + 0.5, window.bottom - 0.5, 5)
     columns = np.linspace(window.left + 0.5, window.right - 0.5, 5)
@@ -66,4 +69,6 @@ def plan_terrain(dem: DataArray, **options: Any) -> Plan:
         each = _PER_EXACT_POINT + _PER_EXACT_PAIR * min(disc, model.heights.extent.size)
     size = tile_size(model, window)
     tasks = math.prod(-(-side // size) for side in window.shape)
-    return Plan(window.size, tasks, (shares.min(), shares.max()), each * window.size)
+    shared = _START_BYTES + _PAGE_BYTES * model.heights.extent.size
+    worker = _TILE_BYTES * min(size + 256, max(window.shape)) ** 2
+    return Plan(window.size, tasks, (shares.min(), shares.max()), each * window.size, shared, worker)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from functools import partial
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 import dask
 import numpy as np
