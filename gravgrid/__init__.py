@@ -7,7 +7,7 @@ from gravgrid._version import __version__
 from gravgrid.errors import GravgridWarning, InputError
 
 if TYPE_CHECKING:
-    from gravgrid.io.reading import open_dem
+    from gravgrid.io.reading import open_dem, open_grid
     from gravgrid.io.writing import write_grid
     from gravgrid.terrain.correction import terrain_correction
     from gravgrid.terrain.planning import plan_terrain
@@ -18,6 +18,7 @@ __all__ = [
     "InputError",
     "__version__",
     "open_dem",
+    "open_grid",
     "plan_terrain",
     "terrain_correction",
     "verify",
@@ -27,6 +28,7 @@ __all__ = [
 # Loaded on first use, so that `gravgrid --help` does not wait for xarray and Numba.
 _HOMES = {
     "open_dem": "gravgrid.io.reading",
+    "open_grid": "gravgrid.io.reading",
     "plan_terrain": "gravgrid.terrain.planning",
     "terrain_correction": "gravgrid.terrain.correction",
     "verify": "gravgrid.terrain.verification",

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Values = NDArray[np.float32]
 
@@ -31,16 +31,21 @@ class Packing(NamedTuple):
     def times(self, factor: float) -> Packing:
         return Packing(self.nodata, self.scale * factor, self.offset * factor)
 
-    def unpack(self, stored: NDArray[Any]) -> Values:
+    def precision(self, stored: DTypeLike) -> np.dtype[Any]:
+        """The type of float that loses nothing of these stored numbers."""
+        # An offset is there to hold small differences between large values.
+        return np.dtype(np.float64) if self.offset else np.result_type(stored, np.float32)
+
+    def unpack(self, stored: NDArray[Any], dtype: DTypeLike = np.float32) -> NDArray[Any]:
         """A fresh array, with NaN for nodata, masked cells and infinities."""
         raw = np.asarray(stored)
-        # Numbers beyond single precision become infinite, and so void.
+        # Numbers beyond the type's range become infinite, and so void.
         with np.errstate(over="ignore", invalid="ignore"):
             if self.scale == 1 and self.offset == 0:
-                values = raw.astype(np.float32, order="C")
+                values = raw.astype(dtype, order="C")
             else:
                 scaled = raw.astype(np.float64) * self.scale + self.offset
-                values = scaled.astype(np.float32, order="C")
+                values = scaled.astype(dtype, order="C")
             void = np.isinf(values)
             for nodata in self.nodata:
                 void |= _matches(raw, nodata)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from dask.base import tokenize
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from gravgrid.geometry.crs import vertical_unit
 from gravgrid.geometry.grid import Window
 from gravgrid.geometry.labels import as_raster, declared_crs, source_of
-from gravgrid.geometry.packing import Packing, Values
+from gravgrid.geometry.packing import Packing
 from gravgrid.geometry.units import height_scale, is_stated
 
 if TYPE_CHECKING:
@@ -32,20 +32,27 @@ class Reader:
     Not a dataclass, since dask looks inside those and would compute a lazy raster whole.
     """
 
-    def __init__(self, cells: Cells, shape: tuple[int, int], packing: Packing, name: str) -> None:
+    def __init__(
+        self,
+        cells: Cells,
+        shape: tuple[int, int],
+        packing: Packing,
+        name: str,
+        dtype: DTypeLike = np.float32,
+    ) -> None:
         self._cells, self._packing = cells, packing
-        self.shape = shape
-        self.token: str = tokenize(name, tuple(packing))
+        self.shape, self.dtype = shape, np.dtype(dtype)
+        self.token: str = tokenize(name, tuple(packing), self.dtype.str)
 
     def __dask_tokenize__(self) -> str:
         return self.token
 
-    def read(self, window: Window) -> Values:
+    def read(self, window: Window) -> NDArray[Any]:
         """A fresh array, with NaN for voids and for whatever lies outside the raster."""
         inside = window.intersection(Window(0, self.shape[0], 0, self.shape[1]))
         if inside.size and inside == window:
-            return self._packing.unpack(self._cells[window.slices])
-        values = np.full(window.shape, np.nan, np.float32)
+            return self._packing.unpack(self._cells[window.slices], self.dtype)
+        values = np.full(window.shape, np.nan, self.dtype)
         if inside.size:
             values[inside.within(window)] = self.read(inside)
         return values
@@ -61,7 +68,9 @@ class _LazyCells:
         return values
 
 
-def window_reader(array: DataArray, *, heights: bool = False) -> Reader:
+def window_reader(
+    array: DataArray, *, heights: bool = False, dtype: DTypeLike = np.float32
+) -> Reader:
     """A reader of `as_raster(array)`; with `heights`, one that converts to metres."""
     array = as_raster(array)
     packing = Packing.from_attrs(array.attrs)
@@ -70,11 +79,11 @@ def window_reader(array: DataArray, *, heights: bool = False) -> Reader:
     shape = array.shape[0], array.shape[1]
     if array.chunks is None:
         values = array.to_numpy()
-        return Reader(values, shape, packing, tokenize(values))
+        return Reader(values, shape, packing, tokenize(values), dtype)
     name, cells = array.encoding.get(_SHORTCUT, (None, None))
     if name != array.data.name:
         cells = _LazyCells(array.data)
-    return Reader(cells, shape, packing, array.data.name)
+    return Reader(cells, shape, packing, array.data.name, dtype)
 
 
 def add_shortcut(array: DataArray, cells: Cells) -> None:

@@ -1,60 +1,192 @@
-"""Checking GDAL's reading of a netCDF grid against the grid's own coordinates."""
+"""netCDF, GMT and Zarr grids, placed by their own coordinates.
+
+GDAL trusts `actual_range` over the coordinates, and cropping leaves that stale.
+"""
 
 from __future__ import annotations
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 import xarray as xr
-from rasterio.io import DatasetReader
+from numpy.typing import NDArray
+from pyproj import CRS
 
 from gravgrid.errors import InputError
-from gravgrid.geometry.axes import axis_of
-from gravgrid.geometry.grid import Floats, Grid
-from gravgrid.io.gdal import open_dataset
+from gravgrid.geometry.axes import in_degrees
+from gravgrid.geometry.grid import Window
+from gravgrid.geometry.labels import as_raster, declared_crs, grid_of
+from gravgrid.geometry.packing import Packing
+from gravgrid.io.cells import CHUNK, FileCells, Layer, damaged, root_cause, stamp
+from gravgrid.io.classic import check_length
+from gravgrid.io.handles import Handle
+
+_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_OTHER_HDF = (".bag", ".kea", ".h5", ".he5", ".hdf5")
+_ZARR_MARKS = (".zgroup", ".zarray", ".zmetadata", "zarr.json")
+# What netCDF leaves in cells never written, if the variable names no fill value.
+_UNWRITTEN = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36}
+_UNWRITTEN |= {"i2": -32767, "i4": -2147483647}
 
 
-def skeleton(dataset: DatasetReader, name: str) -> xr.DataArray | None:
-    """An empty array on the coordinate variables of a netCDF grid, if it has such."""
-    if dataset.driver != "netCDF":
-        return None
-    coords = {}
-    for variable, attrs in _variables(dataset).items():
-        if (axis := axis_of(variable, attrs)) is None:
-            continue
-        with open_dataset(f'NETCDF:"{dataset.files[0]}":{variable}') as line:
-            if line.height == 1:
-                coords[axis] = xr.DataArray(line.read(1)[0], dims=variable, attrs=attrs)
-    if len(coords) != 2:
-        return None
-    y, x = coords["y"], coords["x"]
-    values = np.broadcast_to(np.float32(0), (y.size, x.size))
-    return xr.DataArray(
-        values, {y.dims[0]: y, x.dims[0]: x}, y.dims + x.dims, None, {"source": name}
+def is_zarr(path: Path) -> bool:
+    return path.is_dir() and (
+        path.suffix.lower() == ".zarr" or any((path / mark).exists() for mark in _ZARR_MARKS)
     )
 
 
-def check_agreement(taken: Grid, true: Grid, name: str) -> None:
-    """GDAL trusts `actual_range` over the coordinates, and cropping leaves that stale."""
-    cell = min(abs(true.transform.a), abs(true.transform.e))
-    shift = _extent(taken) - _extent(true)
-    # GDAL subtracts 360 from any x that it takes for a longitude past 180, even one in metres.
-    shift[0] -= 360 * np.round(shift[0, 0] / 360).clip(-1, 1)
-    if taken.shape != true.shape or np.abs(shift).max() > 0.05 * cell:
-        raise InputError(
-            f"GDAL places {name} differently from its own coordinates. Open it with xarray "
-            "and pass the array, or save that as a GeoTIFF with gravgrid.write_grid."
+def is_netcdf(path: Path) -> bool:
+    if not (path.is_file() and os.access(path, os.R_OK)) or path.suffix.lower() in _OTHER_HDF:
+        return False
+    with path.open("rb") as file:
+        return file.read(4) in _SIGNATURES
+
+
+def library_lock() -> Any:
+    """The lock to hold for any call into the netCDF library, which is not thread-safe."""
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+    return NETCDF4_PYTHON_LOCK
+
+
+@contextmanager
+def open_variables(path: Path) -> Iterator[Variables]:
+    if path.is_file():
+        check_length(path)
+    handle = _open(path)
+    try:
+        yield Variables(handle.file, path)
+    finally:
+        handle.close()
+
+
+class Variables:
+    """The catalogue of an open file or store: its variables of two or more dimensions."""
+
+    def __init__(self, dataset: xr.Dataset, path: Path) -> None:
+        self._dataset, self._path, self.name = dataset, path, path.name
+        companions = {
+            word
+            for attrs in (dataset.attrs, *(values.attrs for values in dataset.variables.values()))
+            for key in ("coordinates", "bounds")
+            for word in str(attrs.get(key, "")).split()
+        }
+        arrays = {
+            str(key): array
+            for key, array in dataset.data_vars.items()
+            if array.ndim > 1 and array.dtype.kind in "fiu"
+            if key not in companions and not in_degrees(key, {})
+        }
+        # A store lists its arrays in no fixed order.
+        self.titles = sorted(arrays) if path.is_dir() else list(arrays)
+        self.units: list[str | None] = [arrays[key].attrs.get("units") for key in self.titles]
+        self.attrs: dict[str, Any] = dict(dataset.attrs)
+
+    def layer(self, index: int, crs: CRS | None) -> Layer:
+        title = self.titles[index]
+        with _reading(self._path):
+            array = as_raster(self._located(title))
+            grid = grid_of(array, crs)
+            try:
+                stored = declared_crs(array)
+            except InputError:
+                stored = None  # the caller's CRS replaces it, or grid_of would have refused
+        cells = Variable(self._path, array)
+        cells.probe(cells.shape[0] - 1)
+        attrs = {**self.attrs, **self._dataset[title].attrs}
+        return Layer(cells, grid, stored, title, attrs, [self._path])
+
+    def _located(self, title: str) -> xr.DataArray:
+        """The variable, with all that may place it as coordinates."""
+        dataset = self._dataset
+        array = dataset.set_coords([key for key in dataset if key not in self.titles])[title]
+        for key, values in list(array.coords.items()):
+            if values.ndim == 1 and {"scale_factor", "add_offset"} & values.attrs.keys():
+                unpacked = Packing.from_attrs(values.attrs).unpack(values.to_numpy(), np.float64)
+                array = array.assign_coords({key: (values.dims, unpacked, values.attrs)})
+        # GDAL's Zarr driver has an attribute of its own.
+        stated = array.attrs.get("_CRS", {}).get("wkt") or self.attrs.get("crs")
+        return array.assign_attrs({"crs": stated, **array.attrs, "source": self.name})
+
+
+class Variable(FileCells):
+    """One variable, as (y, x) in whichever order it is stored."""
+
+    def __init__(self, path: Path, array: xr.DataArray) -> None:
+        packing, kind = Packing.from_attrs(array.attrs), array.dtype.str[1:]
+        if path.is_file() and "_FillValue" not in array.attrs and kind in _UNWRITTEN:
+            packing = packing._replace(nodata=(*packing.nodata, _UNWRITTEN[kind]))
+        self._is_unsigned = kind[0] == "i" and str(array.attrs.get("_Unsigned")).lower() == "true"
+        if self._is_unsigned:
+            span = 256**array.dtype.itemsize
+            packing = packing._replace(nodata=tuple(void % span for void in packing.nodata))
+        super().__init__(str(path), str(array.name), path.name, packing, _state(path))
+        self.shape, self.dtype = (array.shape[0], array.shape[1]), packing.precision(array.dtype)
+        self._dims, self._valid = array.dims, _valid_range(array)
+        rows, columns = (array.encoding.get("preferred_chunks", {}).get(d) for d in array.dims)
+        self.block = rows or CHUNK, columns or CHUNK
+
+    def read(self, window: Window) -> NDArray[Any]:
+        with self._file() as dataset, _reading(Path(self._location)):
+            part = dataset.variables[self._key].isel(
+                dict(zip(self._dims, window.slices, strict=True))
+            )
+            stored = part.load().transpose(..., *self._dims).to_numpy().reshape(window.shape)
+        values = self._packing.unpack(
+            stored.astype(f"u{stored.itemsize}") if self._is_unsigned else stored, self.dtype
         )
+        if self._valid and not self._is_unsigned:
+            values[(stored < self._valid[0]) | (stored > self._valid[1])] = np.nan
+        return values
+
+    def _open(self) -> Handle:
+        path = Path(self._location)
+        self._check_state(_state(path))
+        return _open(path)
 
 
-def _variables(dataset: DatasetReader) -> dict[str, dict[str, str]]:
-    """The attributes of the grid's companions, which GDAL lists as "variable#attribute"."""
-    own = dataset.tags(1).get("NETCDF_VARNAME")
-    variables: dict[str, dict[str, str]] = {}
-    for tag, value in dataset.tags().items():
-        variable, found, key = tag.partition("#")
-        if found and variable not in (own, "NC_GLOBAL"):
-            variables.setdefault(variable, {})[key] = value
-    return variables
+def _valid_range(array: xr.DataArray) -> tuple[float, float] | None:
+    """The stored numbers that CF lets a variable declare as the only valid ones."""
+    attrs = array.attrs
+    ends = attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)
+    limits = np.ravel(attrs.get("valid_range", ends))
+    if limits.size != 2 or limits.dtype.kind not in "fiu" or np.isinf(limits).all():
+        return None
+    is_packed = "scale_factor" in attrs or "add_offset" in attrs
+    # Beside packed numbers, limits of another type may be meant for the unpacked ones.
+    return None if is_packed and limits.dtype != array.dtype else (limits[0], limits[1])
 
 
-def _extent(grid: Grid) -> Floats:
-    return np.sort(grid.xy([0, grid.shape[0]], [0, grid.shape[1]]))
+def _open(path: Path) -> Handle:
+    is_store = path.is_dir()
+    # Consolidated metadata may be stale. For netCDF, the lock is held around whole operations.
+    options: dict[str, Any] = {"consolidated": False} if is_store else {"lock": False}
+    with _reading(path):
+        dataset = xr.open_dataset(
+            path, engine="zarr" if is_store else "netcdf4", decode_cf=False, cache=False, **options
+        )
+    return Handle(dataset, None if is_store else library_lock())
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        with nullcontext() if path.is_dir() else library_lock():
+            yield
+    except InputError as error:
+        if path.name in str(error):
+            raise
+        raise InputError(f"{path.name}: {error}") from None
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:  # each codec has its own kind
+        cause = getattr(error, "strerror", None) or root_cause(error)[:120]
+        raise damaged(path.name, cause) from None
+
+
+def _state(path: Path) -> str:
+    return stamp(sorted(path.rglob("*")) if path.is_dir() else [path])

@@ -1,34 +1,49 @@
-"""Opening a DEM as a lazy array of heights in metres."""
+"""Opening DEMs and other grids as lazy arrays."""
 
 from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import xarray as xr
 from pyproj import CRS
-from rasterio.enums import ColorInterp
-from rasterio.io import DatasetReader
 
 from gravgrid.errors import GravgridWarning, InputError
-from gravgrid.geometry.crs import horizontal, map_unit, parse_crs, vertical_unit
-from gravgrid.geometry.grid import Grid, Transform
-from gravgrid.geometry.labels import checked_grid, grid_of, label, missing_crs
-from gravgrid.geometry.units import height_scale, is_stated
+from gravgrid.geometry import tiling
+from gravgrid.geometry.crs import map_unit, parse_crs, vertical_unit
+from gravgrid.geometry.grid import Grid
+from gravgrid.geometry.ground import Ground
+from gravgrid.geometry.labels import grid_of, label
+from gravgrid.geometry.packing import PACKING_ATTRS
+from gravgrid.geometry.units import height_scale, is_stated, metres_per
 from gravgrid.geometry.windows import add_shortcut
-from gravgrid.io import netcdf
-from gravgrid.io.gdal import Band, damaged, open_dataset
+from gravgrid.io import folders, gdal, netcdf
+from gravgrid.io.cells import Catalogue, Cells, Layer
+from gravgrid.io.mosaic import Mosaic
 
-# Asked to skip ahead in a truncated file, these drivers retry for an exponential time.
-_ROW_BY_ROW = ("AAIGrid", "GRASSASCIIGrid", "GXF", "ISG")
+Location = str | os.PathLike[str]
+
+# These say how a file was stored, which is no longer true of the array.
+_STORAGE = {
+    *PACKING_ATTRS,
+    *("AREA_OR_POINT", "Conventions", "actual_range", "coordinates", "crs", "grid_mapping"),
+    *("node_offset", "valid_max", "valid_min", "valid_range"),
+}
+
+
+class _Tile(NamedTuple):
+    name: str
+    cells: Cells
+    grid: Grid
+    files: list[Path]
 
 
 def open_dem(
-    path: str | os.PathLike[str],
+    path: Location | Iterable[Location],
     *,
     crs: Any = None,
     units: str | None = None,
@@ -36,62 +51,120 @@ def open_dem(
     variable: str | int | None = None,
     chunks: Any = None,
 ) -> xr.DataArray:
-    """Open anything GDAL reads as lazy (y, x) float32 heights in metres, with NaN for voids.
+    """Open a DEM as lazy (y, x) float32 heights in metres, with NaN for voids.
 
     Args:
-        path: The raster.
-        crs: Overrides the file's: anything pyproj takes, or "local" for plain metres.
-        units: Overrides the file's unit of height: "m", "ft", "us-ft", "km" and so on.
-        nodata: A stored value that marks voids, besides the one that the file declares.
+        path: A netCDF, GMT or Zarr grid or anything GDAL reads; or a folder or list of tiles.
+        crs: Overrides the files': anything pyproj takes, or "local" for plain metres.
+        units: Overrides the files' unit of height: "m", "ft", "us-ft", "km" and so on.
+        nodata: A stored value that marks voids, besides the one that a file declares.
         variable: The name, or number from 1, of the band or variable if there are several.
+        chunks: Dask chunks; about 1024 cells square by default.
+
+    Raises:
+        InputError: If a file is missing or damaged, or leaves its meaning open, or if the tiles
+            do not share a CRS, cell size and alignment.
+    """
+    tiles = _open_tiles(path, crs, units, nodata, variable)
+    groups = tiling.lattices([tile.grid for tile in tiles])
+    if len(groups) > 1:
+        first, second = tiles[groups[0][0]], tiles[groups[1][0]]
+        raise InputError(
+            f"{first.name} and {second.name} differ in {tiling.difference(first.grid, second.grid)}"
+            ", so they are not tiles of one DEM. Open them separately, or merge them with gdalwarp."
+        )
+    return _joined(tiles, chunks)
+
+
+def open_dems(
+    paths: Location | Iterable[Location],
+    *,
+    crs: Any = None,
+    units: str | None = None,
+    nodata: float | None = None,
+    variable: str | int | None = None,
+    chunks: Any = None,
+) -> list[xr.DataArray]:
+    """Like `open_dem`, but one DEM for each lattice and far-flung place, finest first."""
+    tiles = _open_tiles(paths, crs, units, nodata, variable)
+    dems = [
+        _joined([tiles[lattice[i]] for i in cluster], chunks)
+        for lattice in tiling.lattices([tile.grid for tile in tiles])
+        for cluster in tiling.clusters([tiles[i].grid for i in lattice])
+    ]
+    return sorted(dems, key=_cell_area) if len(dems) > 1 else dems
+
+
+def open_grid(
+    path: Location, *, variable: str | int | None = None, crs: Any = None, chunks: Any = None
+) -> xr.DataArray:
+    """Open a grid that is not a DEM as a lazy (y, x) array, with NaN where it has no value.
+
+    It keeps its name, units and other attributes, and double precision if the file has that.
+
+    Args:
+        path: A netCDF, GMT or Zarr grid, or anything GDAL reads.
+        variable: The name, or number from 1, of the band or variable if there are several.
+        crs: Overrides the file's: anything pyproj takes, or "local" for plain metres.
         chunks: Dask chunks; about 1024 cells square by default.
 
     Raises:
         InputError: If the file is missing or damaged, or leaves its meaning open.
     """
-    location = Path(path).expanduser()
-    name = location.name
-    given = None if crs is None else parse_crs(crs)
-    dataset, index = _open_layer(
-        str(location.absolute()) if location.exists() else os.fspath(path), variable, name
+    with _naming_crs_option(), _catalogue(path) as file:
+        return _as_grid(file.layer(_choose(file, variable), _parsed(crs)), file.name, chunks)
+
+
+def open_grids(path: Location, crs: Any = None) -> xr.Dataset:
+    """Every band or variable of a file, each as `open_grid` gives it."""
+    with _naming_crs_option(), _catalogue(path) as file:
+        layers = [file.layer(index, _parsed(crs)) for index in range(len(file.titles))]
+    if any(layer.grid != layers[0].grid for layer in layers):
+        raise InputError(f"{file.name} holds grids of different cells. Pick one with --variable.")
+    arrays: dict[str, xr.DataArray] = {}
+    for number, layer in enumerate(layers, start=1):
+        title = layer.title or ("value" if len(layers) == 1 else f"band_{number}")
+        arrays[f"{title}_{number}" if title in arrays else title] = _as_grid(layer, file.name, None)
+    first = next(iter(arrays.values()))
+    shared = {key: first.attrs[key] for key in (*file.attrs, "source") if key in first.attrs}
+    dataset = xr.Dataset(
+        {key: array.variable for key, array in arrays.items()}, first.coords, shared
     )
-    with dataset:
-        stored = CRS.from_wkt(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
-        _check_length(dataset, name)
-        grid = _grid(dataset, given or stored, name)
-        unit = units or _height_unit(dataset.units[index - 1], given, stored, name)
-        band = Band(dataset, index, name, height_scale(unit, name), nodata)
-        # A file cut short usually lacks its last block.
-        band[0 if dataset.driver in _ROW_BY_ROW else -1 :, -1:]
-    if isinstance(chunks, Mapping):
-        chunks = tuple(chunks.get(dim, -1) for dim in ("y", "x"))
-    dem = label(band.lazy(chunks), grid, "height", {"units": "m", "source": name})
-    add_shortcut(dem, band)
-    return dem
+    dataset.encoding["files"] = first.encoding["files"]
+    return dataset
 
 
-def _open_layer(location: str, variable: str | int | None, name: str) -> tuple[DatasetReader, int]:
-    """The dataset that holds the heights, and their band number in it."""
-    dataset = open_dataset(location)
-    if dataset.count == 0 and dataset.subdatasets:
-        with dataset:
-            parts = dataset.subdatasets
-        titles = [part.rpartition(":")[2].strip('/"') for part in parts]
-        dataset = open_dataset(parts[_choose(titles, variable, name)])
-        name, variable = f"{name} ({variable})", None
-    bands = [i for i in dataset.indexes if dataset.colorinterp[i - 1] != ColorInterp.alpha]
-    titles = [dataset.descriptions[i - 1] or str(i) for i in bands]
-    if len(bands) == 1:
-        titles = [dataset.tags(bands[0]).get("NETCDF_VARNAME", titles[0])]
-    index = bands[_choose(titles, variable, name)]
-    if "complex" in dataset.dtypes[index - 1]:
-        raise InputError(f"{name} holds complex numbers, not heights. Give a DEM.")
-    return dataset, index
+@contextmanager
+def _catalogue(location: Location) -> Iterator[Catalogue]:
+    path = Path(location).expanduser().absolute()
+    if netcdf.is_zarr(path) or netcdf.is_netcdf(path):
+        with netcdf.open_variables(path) as variables:
+            # GMT's oldest format keeps its cells in one row, which GDAL knows how to fold.
+            if variables.titles:
+                yield variables
+                return
+    with gdal.open_dataset(str(path) if path.exists() else os.fspath(location)) as dataset:
+        bands = gdal.Bands(dataset, path.name)
+        if not bands.titles:
+            raise InputError(f"{path.name} holds no grid. Give a raster, such as a GeoTIFF.")
+        yield bands
 
 
-def _choose(titles: list[str], wanted: str | int | None, name: str) -> int:
-    if not titles:
-        raise InputError(f"{name} holds no grid. Give a DEM.")
+@contextmanager
+def _naming_crs_option() -> Iterator[None]:
+    """Commands take the CRS of anything but a DEM from --crs."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).replace("--dem-crs", "--crs")) from None
+
+
+def _parsed(crs: Any) -> CRS | None:
+    return None if crs is None else parse_crs(crs)
+
+
+def _choose(file: Catalogue, wanted: str | int | None) -> int:
+    titles = file.titles
     if wanted is None and len(titles) == 1:
         return 0
     for labels in (titles, [str(number + 1) for number in range(len(titles))]):
@@ -99,57 +172,109 @@ def _choose(titles: list[str], wanted: str | int | None, name: str) -> int:
             return labels.index(str(wanted))
     problem = "has several bands or variables" if wanted is None else f"has no {wanted!r}"
     listed = ", ".join(titles[:12]) + (", ..." if len(titles) > 12 else "")
-    raise InputError(f"{name} {problem}. Pick one with --variable: {listed}.")
+    raise InputError(f"{file.name} {problem}. Pick one with --variable: {listed}.")
 
 
-def _check_length(dataset: DatasetReader, name: str) -> None:
-    """Refuse short files in the formats whose missing end GDAL reads as zeros."""
-    if dataset.driver not in ("ENVI", "netCDF") or not Path(dataset.files[0]).is_file():
-        return
-    path, header = Path(dataset.files[0]), dataset.tags(ns="ENVI")
-    with path.open("rb") as file:
-        start = file.read(4)
-    if header.get("file_compression") == "1" or start == b"\x89HDF":
-        return
-    values = (
-        dataset.width * dataset.height * sum(np.dtype(kind).itemsize for kind in dataset.dtypes)
-    )
-    size, needed = path.stat().st_size, int(header.get("header_offset", 0)) + values
-    if size < needed:
-        raise damaged(name, f"{size:,} bytes, where its header needs {needed:,}")
+def _as_grid(layer: Layer, source: str, chunks: Any) -> xr.DataArray:
+    attrs = {
+        key: value
+        for key, value in layer.attrs.items()
+        if key not in _STORAGE and not key.startswith(("_", "STATISTICS_", "NETCDF_"))
+    }
+    tile = _Tile(source, layer.cells, layer.grid, layer.files)
+    return _array(tile, layer.title or "value", attrs, chunks)
 
 
-def _grid(dataset: DatasetReader, crs: CRS | None, name: str) -> Grid:
-    skeleton = netcdf.skeleton(dataset, name)
-    true = None if skeleton is None else grid_of(skeleton, crs)
-    if dataset.transform.is_identity:
-        raise InputError(
-            f"{name} has no geotransform, so its cells have no size or place. "
-            "Set one with gdal_translate -a_ullr, or apply control points with gdalwarp."
-        )
-    if crs is None and true is not None:
-        crs = true.crs
-    if crs is None:
-        raise missing_crs(name)
-    grid = checked_grid(dataset.shape, Transform(*dataset.transform[:6]), horizontal(crs), name)
-    if true is not None:
-        netcdf.check_agreement(grid, true, name)
-    return grid
+def _array(tile: _Tile, name: str, attrs: dict[str, Any], chunks: Any) -> xr.DataArray:
+    array = label(tile.cells.lazy(chunks), tile.grid, name, {**attrs, "source": tile.name})
+    array.encoding["files"] = tile.files
+    add_shortcut(array, tile.cells)
+    return array
 
 
-def _height_unit(band: str | None, given: CRS | None, stored: CRS | None, name: str) -> str | None:
+def _joined(tiles: Sequence[_Tile], chunks: Any) -> xr.DataArray:
+    names, whole = [tile.name for tile in tiles], tiles[0]
+    if len(tiles) > 1:
+        grid, places = tiling.arrange([tile.grid for tile in tiles])
+        cells = Mosaic(grid.shape, [tile.cells for tile in tiles], places, names)
+        files = list(dict.fromkeys(file for tile in tiles for file in tile.files))
+        whole = _Tile(f"{names[0]} and {len(names) - 1} more", cells, grid, files)
+    return _array(whole, "height", {"units": "m", "sources": names}, chunks)
+
+
+def _cell_area(dem: xr.DataArray) -> float:
+    down, across = Ground.of(grid_of(dem)).cell_sides()
+    return down * across
+
+
+def _open_tiles(
+    paths: Location | Iterable[Location],
+    crs: Any,
+    units: str | None,
+    nodata: float | None,
+    variable: str | int | None,
+) -> list[_Tile]:
+    given, tiles = _parsed(crs), []
+    for location, is_named in _listed(paths):
+        with _catalogue(location) as file:
+            if not is_named and _is_result(file):
+                message = f"{file.name} is a result of gravgrid, so it is left out of the DEM."
+                warnings.warn(message, GravgridWarning, stacklevel=3)
+                continue
+            layer = file.layer(_choose(file, variable), given)
+        metres = height_scale(units or _height_unit(layer, given, file.name), file.name)
+        cells = layer.cells.as_heights(metres, nodata)
+        tiles.append(_Tile(file.name, cells, layer.grid, layer.files))
+    if not tiles:
+        raise InputError("There is no DEM among the inputs. Give a raster, or a folder of tiles.")
+    return tiles
+
+
+def _listed(paths: Location | Iterable[Location]) -> list[tuple[Location, bool]]:
+    """Each raster once, by name, and whether it was named rather than found in a folder."""
+    found: list[tuple[Location, bool]] = []
+    for location in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        if not isinstance(location, str | os.PathLike) or not os.fspath(location):
+            raise InputError(f"Expected the path of a DEM, not {repr(location)[:40]}.")
+        path = Path(location).expanduser()
+        if folders.is_folder(path):
+            found += [(raster, False) for raster in folders.rasters_in(path)]
+        else:
+            found.append((path if path.exists() else location, True))
+    unique: dict[str, tuple[Location, bool]] = {}
+    for entry in sorted(found, key=lambda entry: (_rank(entry[0]), not entry[1])):
+        unique.setdefault(os.path.realpath(entry[0]), entry)
+    return list(unique.values())
+
+
+def _rank(location: Location) -> tuple[str, str]:
+    return Path(location).name, str(Path(location).absolute())
+
+
+def _is_result(file: Catalogue) -> bool:
+    """Whether gravgrid wrote this file, and with values that are not lengths."""
+    is_other = (is_stated(unit) and metres_per(unit) is None for unit in file.units)
+    return "gravgrid_version" in file.attrs and any(is_other)
+
+
+def _height_unit(layer: Layer, given: CRS | None, name: str) -> str | None:
     """The user's word, then the file's."""
     unit = vertical_unit(given, name)
     if unit is None:
-        # Asked even if the band has a unit, as only the CRS tells of depths.
-        in_crs = vertical_unit(stored, name)
-        unit = band if is_stated(band) else in_crs
-    crs = given or stored
+        if str(layer.attrs.get("positive")).lower() == "down":
+            raise InputError(
+                f"{name} says that it holds depths. Negate them, or if they are heights give "
+                "--dem-units m, ft or us-ft (in Python, set `units`)."
+            )
+        # Asked even if the band has a unit, as the CRS may tell of depths.
+        in_crs, own = vertical_unit(layer.stored, name), layer.attrs.get("units")
+        unit = own if is_stated(own) else in_crs
+    crs = given or layer.stored
     if unit is None and crs and not crs.is_geographic and abs(map_unit(crs) - 0.3048) < 1e-3:
         warnings.warn(
             f"{name} has x and y in feet and no unit of height, so heights are taken as metres. "
             "Give --dem-units m, ft or us-ft.",
             GravgridWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return unit

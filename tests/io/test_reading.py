@@ -32,7 +32,9 @@ def netcdf(path, x_attrs=None, variables=("z",), **options):
 @pytest.mark.parametrize("transform", [NORTH_UP, SOUTH_UP, ROTATED])
 def test_values_and_place_are_kept(path, transform):
     dem = open_dem(save(path, heights(dtype="int16"), transform), chunks={"y": 4, "x": 5})
-    assert (dem.chunks, dem.attrs) == (((4, 2), (5, 3)), {"units": "m", "source": "dem.tif"})
+    assert dem.chunks == ((4, 2), (5, 3))
+    assert dem.attrs == {"units": "m", "source": "dem.tif", "sources": ["dem.tif"]}
+    assert dem.encoding["files"] == [path]
     assert_array_equal(dem.values, heights(), strict=True)
     assert_array_equal(dem[::-2, 1::3], heights()[::-2, 1::3])
     assert_array_equal(dem[2], heights()[2])
@@ -99,15 +101,15 @@ def test_netcdf_variables(tmp_path):
     path = netcdf(tmp_path / "two.nc", variables=("bed", "ice"))
     dem = open_dem(path, variable="ice")
     assert grid_of(dem).is_geographic
-    assert (dem.y[-1], dem.x[0] % 360) == (40, 190)
-    assert_array_equal(dem[::-1], heights(60, 80) + 1)
+    assert (dem.y[0], dem.x[0]) == (40, 190)
+    assert_array_equal(dem, heights(60, 80) + 1)
     with pytest.raises(InputError, match="bed, ice"):
         open_dem(path)
 
 
 def test_a_stale_netcdf_range_is_not_believed(tmp_path):
-    with pytest.raises(InputError, match="own coordinates"):
-        open_dem(netcdf(tmp_path / "cut.nc", {"actual_range": [0.0, 80.0]}))
+    dem = open_dem(netcdf(tmp_path / "cut.nc", {"actual_range": [0.0, 80.0]}))
+    assert grid_of(dem).transform == (0.25, 0, 189.875, 0, 0.25, 39.875)
 
 
 def test_a_zipped_raster(path):
@@ -204,7 +206,6 @@ def test_the_example_dem():
         ("gabilan.bil", None, None),
         ("grandcanyon.tif", None, None),
         ("carrizo.tif", "local", None),
-        ("azores.nc", 4326, None),
     ],
 )
 def test_real_files_match_rasterio(shared, name, crs, voids):
@@ -217,4 +218,4 @@ def test_real_files_match_rasterio(shared, name, crs, voids):
 
 def test_packed_kilometres(shared):
     path = shared / "data" / "hawaii.nc"
-    assert_allclose(open_dem(path)[::-1], xr.load_dataset(path).z * 1000, atol=0.01)
+    assert_allclose(open_dem(path), xr.load_dataset(path).z * 1000, atol=0.01)
