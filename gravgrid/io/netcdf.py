@@ -6,6 +6,7 @@ GDAL trusts `actual_range` over the coordinates, and cropping leaves that stale.
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -169,7 +170,27 @@ def _open(path: Path) -> Handle:
         dataset = xr.open_dataset(
             path, engine="zarr" if is_store else "netcdf4", decode_cf=False, cache=False, **options
         )
+        if {"x_range", "y_range", "dimension", "z"} <= dataset.variables.keys():
+            with dataset:
+                dataset = _folded(dataset)
     return Handle(dataset, None if is_store else library_lock())
+
+
+def _folded(old: xr.Dataset) -> xr.Dataset:
+    """A grid in GMT 3's format, which keeps all cells in one row, starting in the north-west."""
+    inset = 0.5 * float(old["z"].attrs.get("node_offset", 0))
+    coords = {}
+    for axis, size in zip("xy", old["dimension"].to_numpy(), strict=True):
+        ends = old[f"{axis}_range"]
+        low, high = ends.to_numpy()
+        centres = low + (np.arange(size) + inset) * (high - low) / (size - 1 + 2 * inset)
+        unit = re.sub(r".*\[(.*)\]", r"\1", ends.attrs.get("units", ""))  # "name [unit]"
+        coords[axis] = axis, centres, {"units": unit}
+    values = old["z"].to_numpy().reshape(old["dimension"].to_numpy()[::-1])[::-1]
+    attrs = {**old["z"].attrs, "_FillValue": old["z"].attrs.get("_FillValue", np.nan)}
+    if stated := re.search(r"\[(.*)\]", str(old.get("z_range", old).attrs.get("units"))):
+        attrs["units"] = stated[1]
+    return xr.Dataset({"z": (("y", "x"), values, attrs)}, coords, old.attrs)
 
 
 @contextmanager

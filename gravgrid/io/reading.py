@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -137,17 +137,16 @@ def open_grids(path: Location, crs: Any = None) -> xr.Dataset:
 @contextmanager
 def _catalogue(location: Location) -> Iterator[Catalogue]:
     path = Path(location).expanduser().absolute()
-    if netcdf.is_zarr(path) or netcdf.is_netcdf(path):
-        with netcdf.open_variables(path) as variables:
-            # GMT's oldest format keeps its cells in one row, which GDAL knows how to fold.
-            if variables.titles:
-                yield variables
-                return
-    with gdal.open_dataset(str(path) if path.exists() else os.fspath(location)) as dataset:
-        bands = gdal.Bands(dataset, path.name)
-        if not bands.titles:
+    file: Catalogue
+    with ExitStack() as stack:
+        if netcdf.is_zarr(path) or netcdf.is_netcdf(path):
+            file = stack.enter_context(netcdf.open_variables(path))
+        else:
+            dataset = gdal.open_dataset(str(path) if path.exists() else os.fspath(location))
+            file = gdal.Bands(stack.enter_context(dataset), path.name)
+        if not file.titles:
             raise InputError(f"{path.name} holds no grid. Give a raster, such as a GeoTIFF.")
-        yield bands
+        yield file
 
 
 @contextmanager

@@ -72,6 +72,16 @@ def test_a_few_lost_bytes_are_noticed(tmp_path, form, records):
             open_dem(path)
 
 
+@pytest.mark.parametrize(("offset", "east", "north"), [(0, 70, 50), (1, 80, 60)])
+def test_the_old_gmt_format(tmp_path, offset, east, north):
+    ranges = {"x_range": [0.0, east], "y_range": [0.0, north], "dimension": np.int32([8, 6])}
+    old = xr.Dataset({key: ("side", ends) for key, ends in ranges.items()})
+    old["z"] = "xysize", heights().ravel(), {"node_offset": offset}
+    dem = open_dem(store(old, tmp_path, CLASSIC[0]), crs="local")
+    assert_array_equal(dem[::-1], heights())
+    assert grid_of(dem).transform == (10, 0, 5 * offset - 5, 0, 10, 5 * offset - 5)
+
+
 def test_a_cut_zarr_chunk_is_refused(tmp_path):
     path = store(dataset(), tmp_path, 2)
     os.truncate(path / "z" / "0.0", 100)
