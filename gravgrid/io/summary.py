@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-
-from gravgrid.geometry.packing import Values
+from numpy.typing import NDArray
 
 
 class Summary(NamedTuple):
-    """The number of cells, and statistics of the valid ones: NaN if there are none."""
+    """The number of cells, and statistics of the valid ones: NaN if there are none.
+
+    `resumed` counts the cells that were taken over from an interrupted run.
+    """
 
     cells: int
     valid: int
@@ -20,14 +22,20 @@ class Summary(NamedTuple):
     max: float = math.nan
     mean: float = math.nan
     std: float = math.nan
+    resumed: int = 0
 
 
-def summarise(values: Values) -> Summary:
-    valid = values[~np.isnan(values)].astype(np.float64)
+def summarise(values: NDArray[Any]) -> Summary:
+    void = np.isnan(values)
+    valid = values[~void] if void.any() else values.ravel()
     if not valid.size:
         return Summary(values.size, 0)
-    statistics = valid.min(), valid.max(), valid.mean(), valid.std()
-    return Summary(values.size, valid.size, *map(float, statistics))
+    mean = valid.mean(dtype=np.float64)
+    # In pieces that stay in the cache, and not by `dot`, whose BLAS would start threads.
+    pieces = (valid[start : start + 2**16] - mean for start in range(0, valid.size, 2**16))
+    spread = math.fsum(np.einsum("i,i", piece, piece) for piece in pieces)
+    low, high, std = float(valid.min()), float(valid.max()), math.sqrt(spread / valid.size)
+    return Summary(values.size, valid.size, low, high, float(mean), std)
 
 
 def merge(parts: Sequence[Summary]) -> Summary:

@@ -3,31 +3,42 @@
 from __future__ import annotations
 
 import os
-import threading
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import dask.array as da
 import numpy as np
-import rasterio
 import xarray as xr
-from dask.system import CPU_COUNT
-from numpy.typing import NDArray
-from rasterio.io import DatasetWriter
+from dask.base import tokenize
 from tqdm import tqdm
 
+from gravgrid._version import __version__
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Grid
 from gravgrid.geometry.labels import as_raster, grid_of, label
 from gravgrid.geometry.packing import PACKING_ATTRS, Packing
 from gravgrid.geometry.windows import add_shortcut
-from gravgrid.io import geotiff
-from gravgrid.io.gdal import Band
-from gravgrid.io.output import check_output, working_copy
-from gravgrid.io.summary import Summary, merge, summarise
+from gravgrid.io.cf import NetCdf, Zarr
+from gravgrid.io.chunks import Header, Index
+from gravgrid.io.finished import Finished, Load
+from gravgrid.io.geotiff import GeoTiff
+from gravgrid.io.layout import Contents, Format, Variable
+from gravgrid.io.output import check_format, check_output, publish
+from gravgrid.io.scheduling import Scheduler, computing, on_threads
+from gravgrid.io.storing import encode_chunk, store
+from gravgrid.io.summary import Summary, merge
+from gravgrid.io.workspace import Workspace, workspace
+
+_FORMATS: dict[str, Callable[..., Format]] = {
+    ".tif": GeoTiff,
+    ".tiff": GeoTiff,
+    ".nc": NetCdf,
+    ".zarr": Zarr,
+}
+_CHUNK_SIZES = (256, 512, 1024)
 
 
 def write_grid(
@@ -36,33 +47,85 @@ def write_grid(
     *,
     overwrite: bool = False,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: bool = False,
     finish: Callable[[xr.DataArray], Mapping[str, Any]] | None = None,
 ) -> Summary:
-    """Write a float32 GeoTIFF, whole or not at all, and return the summary of its first band.
+    """Write a grid, whole or not at all, and return the summary of its first variable.
+
+    After an interruption, the same call computes only the chunks that are missing.
 
     Args:
-        data: A grid, or a dataset of grids that become bands. Lazy ones are streamed.
-        path: The output, ending in .tif.
-        overwrite: Whether to replace an existing file.
-        workers: Threads to compute with; one per core by default.
+        data: A grid, or a dataset of grids. Lazy ones are streamed; float64 stays float64.
+        path: The output: .tif (Cloud Optimized GeoTIFF), .nc (CF netCDF) or .zarr.
+        overwrite: Whether to replace an existing output.
+        workers: Threads to compute with; by default dask's `num_workers`, or one per core.
+        scheduler: The address of a dask cluster. By default the active Client is used, if any.
         progress: Whether to draw a bar on stderr.
-        finish: Called with the first band's finished values, read lazily from the working copy,
-            before the file appears. What it returns is recorded with the attributes.
+        finish: Called under the same scheduler with the first variable's finished values, read
+            lazily, before the output appears. What it returns is recorded with the attributes.
     """
-    path = check_output(path, overwrite=overwrite)
-    if workers is not None and workers < 1:
-        raise InputError(f"The number of workers must be at least 1, not {workers}.")
     layers = _layers(data)
-    grid = grid_of(layers[0])
+    sources = [item.encoding["source"] for item in (data, *layers) if "source" in item.encoding]
+    path = check_output(path, sources, overwrite)
+    grid, names = grid_of(layers[0]), ["" if a.name is None else str(a.name) for a in layers]
+    check_format(path, grid, names)
     attrs = {**layers[0].attrs, **data.attrs} if len(layers) == 1 else dict(data.attrs)
-    with working_copy(path, overwrite) as draft, geotiff.writing(path):
-        with geotiff.create(draft, grid, len(layers)) as file:
-            summaries = _store(layers, file, workers or CPU_COUNT, progress)
+    job = _Job(layers, path)
+    with (
+        computing(workers, scheduler) as chosen,
+        workspace(path, job.key) as work,
+        _naming(path, work),
+    ):
+        headers, resumed = job.run(work, chosen, progress)
+        columns = zip(*(header.summaries for header in headers.values()), strict=True)
+        variables = list(map(Variable, names, (a.attrs for a in layers), map(merge, columns)))
         if finish is not None:
-            attrs.update(finish(_read_back(draft, layers[0], grid)))
-        geotiff.describe(draft, layers, summaries, attrs)
-    return summaries[0]
+            with _read_back(layers[0], grid, job.form, work, chosen) as values:
+                attrs.update(finish(values))
+        draft = work.scratch / "draft"
+        job.form.assemble(draft, Contents(grid, variables, attrs, headers, work), chosen.threads)
+        publish(draft, path, overwrite)
+    return variables[0].summary._replace(resumed=resumed)
+
+
+class _Job:
+    """Variables cut into the same square chunks, and a key that changes with any chunk's bytes."""
+
+    def __init__(self, layers: Sequence[xr.DataArray], path: Path) -> None:
+        self._is_lazy = any(layer.chunks for layer in layers)
+        arrays = [a.data if a.chunks else da.from_array(a.data, _CHUNK_SIZES[-1]) for a in layers]
+        longest = max(max(array.chunksize) for array in arrays)
+        size = next((size for size in _CHUNK_SIZES if size >= longest), _CHUNK_SIZES[-1])
+        self._arrays = [array.rechunk(size) for array in arrays]
+        self._packings = [Packing.from_attrs(layer.attrs) for layer in layers]
+        dtypes = list(map(_stored_type, layers, self._packings))
+        self.form = _FORMATS[path.suffix.lower()](size, dtypes)
+        names = [array.name for array in arrays]
+        self.key: str = tokenize(__version__, names, size, repr((self._packings, dtypes)))
+
+    def run(
+        self, work: Workspace, scheduler: Scheduler, progress: bool
+    ) -> tuple[dict[Index, Header], int]:
+        """Every chunk's header, row by row, and the cells taken over from an earlier run."""
+        rows, columns = self._arrays[0].numblocks
+        indices = [(row, column) for row in range(rows) for column in range(columns)]
+        headers = {index: found for index in indices if (found := work.header_if_whole(index))}
+        resumed = sum(map(_cells, headers.values()))
+        if not self._is_lazy:  # values in this process's memory gain nothing by travelling
+            scheduler = Scheduler(on_threads(scheduler.threads), scheduler.threads)
+        if missing := [index for index in indices if index not in headers]:
+            encode = partial(encode_chunk, self.form, self._packings)
+            style = {"unit": " cells", "unit_scale": True, "leave": False, "disable": not progress}
+            with tqdm(total=self._arrays[0].size, initial=resumed, **style) as bar:
+                headers |= store(
+                    self._arrays, encode, missing, work, scheduler, lambda h: bar.update(_cells(h))
+                )
+        return {index: headers[index] for index in indices}, resumed
+
+
+def _cells(header: Header) -> int:
+    return header.summaries[0].cells
 
 
 def _layers(data: xr.DataArray | xr.Dataset) -> list[xr.DataArray]:
@@ -76,63 +139,39 @@ def _layers(data: xr.DataArray | xr.Dataset) -> list[xr.DataArray]:
     return layers
 
 
-class _Sink:
-    """Where dask stores the chunks of one band."""
-
-    def __init__(
-        self, file: DatasetWriter, band: int, packing: Packing, lock: threading.Lock, bar: tqdm
-    ) -> None:
-        self._file, self._band, self._packing = file, band, packing
-        self._lock, self._bar = lock, bar
-        self._token = uuid4().hex
-        self.parts: list[Summary] = []
-
-    def __dask_tokenize__(self) -> str:
-        return self._token
-
-    def __setitem__(self, slices: tuple[slice, slice], chunk: NDArray[Any]) -> None:
-        values = self._packing.unpack(chunk)
-        self.parts.append(summarise(values))
-        window = tuple((part.start, part.stop) for part in slices)
-        with self._lock, rasterio.Env():
-            self._file.write(values[np.newaxis], [self._band], window=window)
-            self._bar.update(values.size)
+def _stored_type(layer: xr.DataArray, packing: Packing) -> np.dtype[Any]:
+    """Single precision only where it loses nothing; an offset may be all of absolute gravity."""
+    is_single = np.can_cast(layer.dtype, np.float32) and packing.offset == 0
+    return np.dtype(np.float32 if is_single else np.float64)
 
 
-def _store(
-    layers: Sequence[xr.DataArray], file: DatasetWriter, workers: int, progress: bool
-) -> list[Summary]:
-    """Compute all bands in one graph, so that the tasks they share run once."""
-    cells, lock = sum(layer.size for layer in layers), threading.Lock()
-    with tqdm(
-        total=cells, unit=" cells", unit_scale=True, leave=False, disable=not progress
-    ) as bar:
-        sinks: list[Any] = [
-            _Sink(file, band, Packing.from_attrs(layer.attrs), lock, bar)
-            for band, layer in enumerate(layers, start=1)
-        ]
-        sources = [_in_whole_tiles(layer) for layer in layers]
-        pool = ThreadPoolExecutor(workers)
-        try:
-            da.store(sources, sinks, lock=False, scheduler="threads", pool=pool)
-        finally:
-            # After a failure, dask leaves running tasks behind, which must not meet a closed file.
-            pool.shutdown(cancel_futures=True)
-    return [merge(sink.parts) for sink in sinks]
+@contextmanager
+def _naming(path: Path, work: Workspace) -> Iterator[None]:
+    """Let a failure to write name the output and the way forward."""
+    try:
+        yield
+    except OSError as error:
+        # Failures of `write` and `close` name no file; those of an input name that input.
+        is_ours = error.filename is None or str(work.scratch.parent) in str(error.filename)
+        if error.errno is None or isinstance(error, ConnectionError) or not is_ours:
+            raise
+        advice = "Check that the disk has room, then run the same again to continue"
+        message = f"Could not be written ({error.strerror}). {advice}"
+        raise OSError(error.errno, message, str(path)) from None
 
 
-def _in_whole_tiles(layer: xr.DataArray) -> da.Array:
-    """Chunks that never share a tile, which would be compressed and stored once for each."""
-    array: da.Array = layer.data if layer.chunks else da.from_array(layer.data, 1024, name=False)
-    if any(size % geotiff.TILE for sizes in array.chunks for size in sizes[:-1]):
-        array = array.rechunk([-(-size // geotiff.TILE) * geotiff.TILE for size in array.chunksize])
-    return array
+@contextmanager
+def _read_back(
+    layer: xr.DataArray, grid: Grid, form: Format, work: Workspace, scheduler: Scheduler
+) -> Iterator[xr.DataArray]:
+    access: AbstractContextManager[Load] = nullcontext(work.load)
+    if scheduler.client:
+        from gravgrid.io.cluster import serving
 
-
-def _read_back(path: Path, layer: xr.DataArray, grid: Grid) -> xr.DataArray:
-    with rasterio.open(path) as file:
-        band = Band(file, 1, path.name)
+        access = serving(scheduler.client, work.load)
     attrs = {key: value for key, value in layer.attrs.items() if key not in PACKING_ATTRS}
-    values = label(band.lazy(), grid, layer.name, attrs)
-    add_shortcut(values, band)
-    return values
+    with access as remote:
+        cells = Finished(form, grid.shape, work.load, remote)
+        values = label(cells.lazy(), grid, layer.name, attrs)
+        add_shortcut(values, cells)
+        yield values

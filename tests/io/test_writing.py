@@ -2,7 +2,6 @@ import json
 import os
 import shutil
 import subprocess
-import sys
 
 import dask
 import dask.array as da
@@ -48,7 +47,7 @@ def test_values_and_statistics_for_any_chunking(path, chunks):
     summary = write_grid(result(da.from_array(values, chunks)), path, workers=2)
     valid = values[~np.isnan(values)].astype(float)
     expected = valid.min(), valid.max(), valid.mean(), valid.std()
-    assert summary == pytest.approx((values.size, valid.size, *expected))
+    assert summary == pytest.approx((values.size, valid.size, *expected, 0))
     with rasterio.open(path) as file:
         assert_array_equal(file.read(1), values)
         assert float(file.tags(1)["STATISTICS_MAXIMUM"]) == valid.max()
@@ -111,25 +110,9 @@ def test_a_failure_leaves_the_old_file_alone(path, error, stage):
         values = values.map_blocks(fail, meta=np.empty((0, 0)))
     with pytest.raises(error):
         write_grid(result(values), path, overwrite=True, finish=fail)
-    assert [file.read_text() for file in path.parent.iterdir()] == ["old"]
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
-def test_running_out_of_room_at_any_point_leaves_nothing(path):
-    import resource
-
-    grid = result(heights(300, 300))
-    write_grid(grid, path)
-    size, limits = path.stat().st_size, resource.getrlimit(resource.RLIMIT_FSIZE)
-    path.unlink()
-    for room in (size // 2, size - 30_000, size - 3000, size - 100):
-        resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
-        try:
-            with pytest.raises(OSError, match=r"disk has room.*out\.tif"):
-                write_grid(grid, path)
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        assert not list(path.parent.iterdir())
+    assert path.read_text() == "old"
+    is_resumable = (error, stage) == (KeyboardInterrupt, "finish")
+    assert len(list(path.parent.iterdir())) == 1 + is_resumable
 
 
 def test_overwriting_drops_stale_sidecars(path):

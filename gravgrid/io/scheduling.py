@@ -1,0 +1,103 @@
+"""Choosing where dask computes: on a cluster, or on so many threads."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import dask
+import dask.threaded
+from dask.base import get_scheduler
+from dask.system import CPU_COUNT
+
+from gravgrid.errors import GravgridWarning, InputError
+
+_CONNECT_SECONDS = 5
+
+
+class Scheduler(NamedTuple):
+    """A dask `get`, the threads for this process, and the distributed Client if one is used."""
+
+    get: Callable[..., Any]
+    threads: int
+    client: Any = None
+
+
+@contextmanager
+def computing(workers: int | None = None, scheduler: str | None = None) -> Iterator[Scheduler]:
+    """Run every dask computation in the block on one scheduler, and show each warning once.
+
+    That is the cluster at the address `scheduler`, else the active Client or dask's configured
+    scheduler, else `workers` threads. A cluster keeps its own number of workers.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"The number of workers must be at least 1, not {workers}.")
+    threads = workers or dask.config.get("num_workers", None) or CPU_COUNT
+    with ExitStack() as stack:
+        stack.enter_context(_each_warning_once())
+        get = (
+            _ambient(threads) if scheduler is None else stack.enter_context(_connect(scheduler)).get
+        )
+        stack.enter_context(dask.config.set(scheduler=get, num_workers=threads))
+        owner = getattr(get, "__self__", None)
+        yield Scheduler(get, threads, owner if hasattr(owner, "scheduler_info") else None)
+
+
+def on_threads(threads: int) -> Callable[..., Any]:
+    return partial(_threaded_get, threads)
+
+
+def _threaded_get(threads: int, graph: Any, keys: Any, **options: Any) -> Any:
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return dask.threaded.get(graph, keys, **{**options, "pool": pool})
+    finally:
+        # After a failure, dask leaves running tasks behind, which must not outlive their files.
+        pool.shutdown(cancel_futures=True)
+
+
+def _ambient(threads: int) -> Callable[..., Any]:
+    configured = dask.config.get("scheduler", None)
+    # Asking dask would import distributed, which is slow; until it is imported there is no Client.
+    if configured in ("threads", "threading") or not (configured or "distributed" in sys.modules):
+        return on_threads(threads)
+    get: Callable[..., Any] | None = get_scheduler()
+    if isinstance(get, partial) and get.func is _threaded_get:
+        get = None  # an enclosing block's choice, perhaps of another number of threads
+    return get or on_threads(threads)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A cluster needs dask.distributed. Install gravgrid[cluster].") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError):
+        raise InputError(
+            f"No dask scheduler answers at {address}. Check that it is running, and give "
+            "its address as tcp://HOST:PORT."
+        ) from None
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """Every task that meets a flaw reports it, and Python's own memory of warnings is short."""
+    show, seen = warnings.showwarning, dict[str, object]()
+
+    def show_new(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
+        mark = object()
+        if not issubclass(category, GravgridWarning) or seen.setdefault(str(message), mark) is mark:
+            show(message, category, *rest, **named)
+
+    warnings.showwarning = show_new
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
