@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import pickle
+import sys
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -72,7 +75,14 @@ class Heights:
         return heights
 
     def warn(self, message: str) -> None:
-        warnings.warn(f"{self.name} {message}", GravgridWarning, stacklevel=2)
+        text = f"{self.name} {message}"
+        if distributed := sys.modules.get("distributed"):
+            # What distributed.warn sends to the client, without its echo in the worker's log.
+            event = {"message": pickle.dumps(text), "category": pickle.dumps(GravgridWarning)}
+            with suppress(ValueError, AttributeError):  # not on a worker, or still being imported
+                distributed.get_worker().log_event("warn", event)
+                return
+        warnings.warn(text, GravgridWarning, stacklevel=2)
 
 
 def _is_void_marker(heights: Singles, value: float) -> bool:
