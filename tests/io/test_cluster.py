@@ -50,7 +50,7 @@ def test_a_cold_cluster_that_loses_a_worker_gives_the_threaded_bits(tmp_path, mo
         address = cluster.scheduler_address
         with pytest.warns(GravgridWarning, match="voids") as caught:
             write_grid(result, tmp_path / "cluster.tif", scheduler=address, finish=finish)
-        assert cluster.workers[0].pid != killed[0]
+        assert killed[0] not in [worker.pid for worker in cluster.workers.values()]
     assert sum(warning.category is GravgridWarning for warning in caught) == 1
     assert list(cache.rglob("*.nbi"))
     assert (tmp_path / "cluster.tif").read_bytes() == (tmp_path / "threads.tif").read_bytes()
