@@ -1,8 +1,13 @@
 """Options that mean the same in every command."""
 
+from collections.abc import Callable
+from functools import reduce
 from pathlib import Path
+from typing import Any
 
 import click
+
+Decorator = Callable[[Any], Any]
 
 output = click.option(
     "-o",
@@ -37,3 +42,27 @@ variable = click.option(
     metavar="NAME",
     help="The band or variable to read, by name or number, if the file has several.",
 )
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Compute on this dask cluster, such as tcp://HOST:8786."
+)
+bounds = click.option(
+    "--bounds",
+    type=float,
+    nargs=4,
+    metavar="W S E N",
+    help="Write only these cells, in the DEM's CRS. The ground outside still counts.",
+)
+
+
+def optional(name: str, kind: Any, text: str) -> Decorator:
+    """An option that is None unless given. `kind` is a type, or a list of choices."""
+    flag = "--" + name.replace("_", "-")
+    if kind is bool:
+        return click.option(flag, is_flag=True, default=None, help=text)
+    return click.option(
+        flag, type=click.Choice(kind) if isinstance(kind, list) else kind, help=text
+    )
+
+
+def together(*decorators: Decorator) -> Decorator:
+    return lambda command: reduce(lambda inner, outer: outer(inner), decorators[::-1], command)

@@ -5,12 +5,12 @@ own allowance in the `Budget`. docs/method.md has the reasoning.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from gravgrid.kernels.blocks import Block
+from gravgrid.kernels.blocks import Outline
 from gravgrid.kernels.column import FULL, REFINED, ROUGH
 from gravgrid.kernels.compile import inline, kernel, step
-from gravgrid.kernels.vectors import larger, smaller
+from gravgrid.kernels.vectors import Lanes, Mask, larger, magnitude, rsqrt, smaller, splat, where
 
 Triple = tuple[float, float, float]
 MOST_HEIGHT_NODES = 8
@@ -71,48 +71,49 @@ TAKE, BLUR, CUT, NEAR, DEFER, OPEN, DROP = range(7)
 
 
 @inline
-def distances(box: Box, block: Block) -> tuple[float, float]:
-    """From the block's centre to the nearest and the farthest point of the box."""
+def _distances(box: Box, block: Outline) -> tuple[Lanes, Lanes]:
+    """From a block's centre to the nearest and the farthest point of the box."""
     x, y, z = block.cx - box.centre[0], block.cy - box.centre[1], block.cz - box.centre[2]
-    nearest = farthest = 0.0
+    nearest = farthest = splat(1e-12)
     for index in range(3):
         axis = box.axes[index]
-        offset = abs(x * axis[0] + y * axis[1] + z * axis[2])
-        nearest += larger(offset - box.half[index], 0.0) ** 2
-        farthest += (offset + box.half[index]) ** 2
-    return math.sqrt(nearest), math.sqrt(farthest)
+        offset = magnitude(x * axis[0] + y * axis[1] + z * axis[2])
+        near, far = larger(offset - box.half[index], 0.0), offset + box.half[index]
+        nearest, farthest = nearest + near * near, farthest + far * far
+    return nearest * rsqrt(nearest), farthest * rsqrt(farthest)
 
 
 @inline
-def relief_between(box: Box, low: float, high: float) -> float:
-    relief: float = larger(high - box.low, box.high - low)
-    return relief
+def _relief(box: Box, low: Any, high: Any) -> Any:
+    return larger(high - box.low, box.high - low)
 
 
 @inline
-def is_resolved(block: Block, distance: float, relief: float, rules: Rules) -> bool:
-    """Whether four columns can stand for the block at this distance."""
-    near = 1 / distance
-    slope = smaller(relief * near + 0.5 * rules.curvature * distance, 1.0)
+def is_resolved(block: Outline, distance: Lanes, relief: Lanes, rules: Rules) -> Mask:
+    """Whether four columns can stand for a block at this distance."""
+    near = 1.0 / distance
+    slope, near2 = relief * near + distance * (0.5 * rules.curvature), near * near
+    square = smaller(slope * slope, 0.4)
     # Third moments: height² by offset (lean) and height by offset² (bulge).
-    scatter = (block.lean + block.bulge * smaller(slope, 0.4)) * near**4
+    scatter = (block.lean + block.bulge * smaller(slope, 0.4)) * near2 * near2
     # Height³ (skew) and offset³ (lopsided), then the fourth moments of both.
-    third = block.skew * smaller(slope, 0.25) + block.lopsided * slope**2
-    fourth = 0.4 * block.peaked + 0.3 * block.bulk * smaller(slope**2, 0.4)
-    bias = (third + fourth * near) * near**2
-    budget = rules.budget
-    return bool(
-        (distance > 1.7 * block.radius) & (scatter <= budget.scatter) & (bias <= budget.bias)
-    )
+    third = block.skew * smaller(slope, 0.25) * 1.2 + block.lopsided * square * 5
+    fourth = block.peaked * 0.4 + block.bulk * square * 0.6
+    is_apart = distance > block.radius * 1.7
+    bias = (third + fourth * near) * near2
+    return is_apart & (scatter <= rules.budget.scatter) & (bias <= rules.budget.bias)
 
 
 @inline
-def _is_smooth(box: Box, outlook: Outlook, gap: float, relief: float, rules: Rules) -> bool:
+def _is_smooth(box: Box, least_gap: float, gap: Any, relief: Any, rules: Rules) -> Any:
     """Whether a polynomial of degree 6 across the box can follow ground `gap` away."""
     distance = gap + 0.5 * smaller(box.half[0], box.half[1])
-    rise = smaller(relief + 0.5 * rules.curvature * distance**2, distance)
-    error = rules.strength * rise**2 * (0.5 * larger(box.half[0], box.half[1])) ** 7
-    return bool((gap >= outlook.least_gap) & (error <= rules.budget.across * distance**8))
+    near = 1.0 / distance
+    slope = smaller(relief * near + distance * (0.5 * rules.curvature), 1.0)
+    ratio = near * (0.5 * larger(box.half[0], box.half[1]))
+    cube = ratio * ratio * ratio
+    error = distance * slope * slope * cube * cube * ratio * rules.strength
+    return (gap >= least_gap) & (error <= rules.budget.across)
 
 
 @inline
@@ -150,17 +151,20 @@ def blur_for(relief: float, distance: float, rules: Rules) -> float:
     slope = larger(relief, 1e-3) / distance
     shape = smaller(0.5 * slope * (slope + rules.curvature * distance), 1.0)
     size = (rules.budget.rim * math.sqrt(distance) / (rules.strength * shape)) ** (2 / 3)
-    size = smaller(size, 0.05 * distance)
-    return size if size > 4.1 * rules.cell_radius else 0.0
+    return size if size > 4.1 * rules.cell_radius and distance > 14 * rules.cell_radius else 0.0
 
 
 @inline
 def _interpolated_blur(box: Box, outlook: Outlook, rim: Rim, rules: Rules) -> float:
     # One box takes a whole rim: part of one would not vary smoothly across it.
-    relief = relief_between(box, rim.low, rim.high)
+    relief = _relief(box, rim.low, rim.high)
     blur = blur_for(relief, rim.distance, rules)
-    is_smooth = _is_smooth(box, outlook, 0.9 * rim.distance - 2 * outlook.radius, relief, rules)
-    return blur if outlook.is_leaf or (outlook.radius <= 4 * blur and is_smooth) else 0.0
+    is_smooth = _is_smooth(
+        box, outlook.least_gap, 0.9 * rim.distance - 2 * outlook.radius, relief, rules
+    )
+    if blur == 0 or not (outlook.is_leaf or (outlook.radius <= 4 * blur and is_smooth)):
+        return 0.0
+    return smaller(blur, 0.08 * rim.distance)
 
 
 @step
@@ -172,65 +176,71 @@ def outlook_of(box: Box, is_leaf: bool, rules: Rules) -> Outlook:
     return Outlook(is_leaf, radius, bare.least_gap, inner, outer)
 
 
-@inline
-def rims_crossed(block: Block, nearest: float, farthest: float, rules: Rules) -> tuple[bool, bool]:
-    spread = _spread(block, farthest)
-    crosses_inner = (rules.inner.distance > 0) & (nearest - spread <= rules.inner.distance)
-    return crosses_inner, farthest + spread > rules.outer.distance
+class View(NamedTuple):
+    """Sixteen blocks as a box sees them."""
+
+    verdict: Lanes
+    nearest: Lanes
+    relief: Lanes
+    crosses_inner: Mask
+    crosses_outer: Mask
 
 
 @inline
-def _spread(block: Block, farthest: float) -> float:
-    """How far the centres of a block's cells may be from its own, rounding included."""
-    spread: float = block.radius * (1.0 if block.level else 0.002) + 1e-6 * farthest
-    return spread
-
-
-@inline
-def _stencil_overlap(box: Box, block: Block) -> tuple[bool, bool]:
-    """Whether the stencil covers any of the block's cells, and whether it covers all."""
-    size = 1 << block.level
-    row, column = block.row * size, block.column * size
+def _stencil_overlap(box: Box, block: Outline) -> tuple[Mask, Mask]:
+    """Whether the stencil covers any of a block's cells, and whether it covers all."""
     top, bottom, left, right = box.stencil
+    row, column, size = block.row, block.column, magnitude(block.size)
     some = (row < bottom) & (row + size > top) & (column < right) & (column + size > left)
     every = (row >= top) & (row + size <= bottom) & (column >= left) & (column + size <= right)
     return some & (bottom > top), every
 
 
 @inline
-def judge(block: Block, box: Box, outlook: Outlook, rules: Rules, can_open: bool) -> int:
-    """What the box should do with the block."""
-    nearest, farthest = distances(box, block)
-    spread = _spread(block, farthest)
-    if nearest - spread > rules.outer.distance or farthest + spread <= rules.inner.distance:
-        return DROP
-    gap, relief = nearest - block.radius, relief_between(box, block.low, block.high)
-    is_guarded = box.guard > 0 and gap < box.guard
+def judge(block: Outline, box: Box, outlook: Outlook, rules: Rules) -> View:
+    """What the box should do with each block. A later verdict overrules an earlier one."""
+    nearest, farthest = _distances(box, block)
+    is_cell, can_open = magnitude(block.size) == 1.0, block.size > 0.0
+    # How far the centres of its cells may be from its own, rounding included.
+    spread = block.radius * where(is_cell, 0.002, 1.0) + farthest * 1e-6
+    inner, outer = rules.inner.distance, rules.outer.distance
+    crosses_inner = (nearest - spread <= inner) & (inner > 0)
+    crosses_outer = farthest + spread > outer
+    blur = where(crosses_outer, outlook.outer_blur, math.inf)
+    blur = smaller(blur, where(crosses_inner, outlook.inner_blur, math.inf))
+    gap, relief = nearest - block.radius, _relief(box, block.low, block.high)
+    is_guarded = (gap < box.guard) & (box.guard > 0)
     touches_stencil, is_in_stencil = _stencil_overlap(box, block)
-    if (relief == 0 and not is_guarded) or (is_in_stencil and outlook.is_leaf):
-        return DROP
-    crosses_inner, crosses_outer = rims_crossed(block, nearest, farthest, rules)
-    blur = outlook.outer_blur if crosses_outer else math.inf
-    blur = smaller(blur, outlook.inner_blur) if crosses_inner else blur
-    if not outlook.is_leaf and (
-        touches_stencil or blur == 0 or not _is_smooth(box, outlook, gap, relief, rules)
-    ):
-        return OPEN if can_open and block.radius > 0.7 * outlook.radius else DEFER
-    is_fine = is_resolved(block, nearest, relief, rules) and not (touches_stencil or is_guarded)
-    if can_open and not (is_fine and block.radius <= blur):
-        return OPEN
-    if block.level == 0 and not is_fine:
-        return NEAR if outlook.is_leaf else DEFER
-    if block.level == 0 and blur == 0:
-        return CUT
-    return BLUR if crosses_inner or crosses_outer else TAKE
+    is_coarse = ~is_resolved(block, nearest, relief, rules) | touches_stencil | is_guarded
+
+    verdict = where(crosses_inner | crosses_outer, BLUR, TAKE)
+    verdict = where(is_cell & (blur == 0.0), CUT, verdict)
+    verdict = where(is_cell & is_coarse, NEAR if outlook.is_leaf else DEFER, verdict)
+    verdict = where(can_open & (is_coarse | (block.radius > blur)), OPEN, verdict)
+    if outlook.is_leaf:
+        verdict = where(is_in_stencil, DROP, verdict)
+    else:
+        is_rough = ~_is_smooth(box, outlook.least_gap, gap, relief, rules)
+        later = where(can_open & (block.radius > 0.7 * outlook.radius), OPEN, DEFER)
+        verdict = where(is_rough | touches_stencil | (blur == 0.0), later, verdict)
+    is_outside = (nearest - spread > outer) | (farthest + spread <= inner)
+    verdict = where(is_outside | ((relief == 0.0) & ~is_guarded), DROP, verdict)
+    return View(verdict, nearest, relief, crosses_inner, crosses_outer)
 
 
 @inline
-def grade_for(relief: float, gap: float, reach: float, spacing: float, rules: Rules) -> int:
-    """The cheapest grade of pull for columns `spacing` apart, from `gap` to `reach` away."""
-    steepness = smaller(0.25 * relief / gap, 0.5)
-    if rules.strength * rules.curvature * relief**2 * steepness > rules.budget.curvature:
+def short_form_error(slope: Lanes) -> Lanes:
+    """What the short form of a column's pull misses, per unit of G ρ A κ."""
+    return smaller(slope * slope * slope * 0.04, 0.5)
+
+
+@inline
+def grade_for(missed: float, reach: float, spacing: float, rules: Rules) -> int:
+    """The cheapest grade of pull for columns `spacing` apart, up to `reach` away.
+
+    `missed` is the sum of their G ρ A `short_form_error`.
+    """
+    if missed * rules.curvature > rules.budget.curvature:
         return FULL
     if reach > 30_000 or rules.strength * reach * 1e-7 > rules.budget.rounding:
         return FULL

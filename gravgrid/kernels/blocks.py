@@ -9,19 +9,43 @@ from numpy.typing import NDArray
 from gravgrid.constants import MGAL, G
 from gravgrid.kernels.column import log_height, source_scale
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.lattice import Lattice, Patch, length, patch_at, place_at, place_on
+from gravgrid.kernels.lattice import Lattice, Patch, dot, length, patch_at, place_at, place_on
 from gravgrid.kernels.moments import FINEST_STORED, Moments, block_of_cells, unpack
 from gravgrid.kernels.surface import Cells
-from gravgrid.kernels.vectors import larger, part
+from gravgrid.kernels.vectors import Lanes, larger, part, smaller, transpose
 
 Block: TypeAlias = Any  # one record of BLOCK
+
+
+class Outline(NamedTuple):
+    """All that is needed to judge a block: one cache line, or `Lanes` of 16 blocks."""
+
+    cx: Lanes
+    cy: Lanes
+    cz: Lanes
+    radius: Lanes
+    low: Lanes
+    high: Lanes
+    row: Lanes  # of its first cell
+    column: Lanes
+    size: Lanes  # in cells; negative if its children were not loaded
+    weight: Lanes  # G ρ A
+    # Sizes of the moments that four columns miss: see `acceptance.is_resolved`.
+    lean: Lanes
+    bulge: Lanes
+    skew: Lanes
+    lopsided: Lanes
+    peaked: Lanes
+    bulk: Lanes
+
+
 BLOCK = np.dtype(
     [
-        *[(name, "f4") for name in ("cx", "cy", "cz", "radius", "low", "high")],
-        # Sizes of the moments that the columns miss: see `acceptance.is_resolved`.
-        *[(name, "f4") for name in ("lean", "bulge", "skew", "lopsided", "peaked", "bulk")],
-        *[(name, "i4") for name in ("level", "row", "column", "parent", "first", "count")],
-        *[(name, "f4", 4) for name in ("x", "y", "z", "top", "mass")],  # mass is G ρ A, in mGal m
+        *[(name, "f4") for name in Outline._fields],
+        *[(name, "f4", 4) for name in ("x", "y", "z", "top", "mass")],  # mass is G ρ A
+        ("softening", "f4"),
+        *[(name, "i2") for name in ("level", "count")],
+        *[(name, "i4") for name in ("parent", "first")],
     ]
 )
 LEVEL = np.dtype([(name, "i8") for name in ("start", "top", "bottom", "left", "right")])
@@ -62,13 +86,39 @@ class _Axes(NamedTuple):
 
 
 @inline
-def _principal_steps(moments: Moments) -> _Axes:
-    first_u = math.sqrt(moments.uu)
-    first_v, first_h = moments.uv / first_u, moments.uh / first_u
-    second_v = math.sqrt(larger(moments.vv - first_v * first_v, 0.05))
+def _factor(moments: Moments, shrink: tuple[float, float, float, float]) -> _Axes:
+    """Of the covariance less these amounts in uu, uv, vv and hh."""
+    first_u = math.sqrt(moments.uu - shrink[0])
+    first_v, first_h = (moments.uv - shrink[1]) / first_u, moments.uh / first_u
+    second_v = math.sqrt(larger(moments.vv - shrink[2] - first_v * first_v, 0.02))
     second_h = (moments.vh - first_v * first_h) / second_v
-    rest = math.sqrt(larger(moments.hh - first_h * first_h - second_h * second_h, 0.0))
+    rest = math.sqrt(larger(moments.hh - shrink[3] - first_h * first_h - second_h * second_h, 0.0))
     return _Axes(first_u, first_v, first_h, second_v, second_h, math.copysign(rest, moments.twist))
+
+
+@inline
+def _arrange(moments: Moments, patch: Patch) -> tuple[_Axes, float, float]:
+    """The columns' steps, the variance that they leave to `softening`, and the rms roughness.
+
+    Four tops can only show roughness as a twist, which the ground may not have. But 1/r is
+    harmonic, so taking one variance off all three axes changes nothing: that removes the roughness.
+    """
+    uu, uv, vv = dot(patch.u, patch.u), dot(patch.u, patch.v), dot(patch.v, patch.v)
+    per_area2, per_spread2 = 1 / (uu * vv - uv * uv), 1 / (moments.uu * moments.vv - moments.uv**2)
+    across = (moments.uh * moments.vv - moments.vh * moments.uv) * per_spread2
+    down = (moments.vh * moments.uu - moments.uh * moments.uv) * per_spread2
+    smooth = across * moments.uh + down * moments.vh + moments.twist**2 * per_spread2
+    rough = larger(moments.hh - smooth, 0.0)
+    slope2 = (across**2 * vv - 2 * across * down * uv + down**2 * uu) * per_area2
+    # No more than the least variance of the footprint, in m².
+    least = 1 / (
+        (moments.vv * vv + 2 * moments.uv * uv + moments.uu * uu) * per_area2 * per_spread2
+    )
+    softening = smaller(rough / (1 + slope2), 0.4 * least)
+    softening = smaller(rough / (1 + slope2 * least / (least - softening)), softening)
+    in_cells = softening * per_area2
+    axes = _factor(moments, (in_cells * vv, -in_cells * uv, in_cells * uu, softening))
+    return axes, softening, math.sqrt(rough)
 
 
 @inline
@@ -101,8 +151,8 @@ def _rate_shape(block: Block, moments: Moments, residual: float, size: int) -> N
 def _place(block: Block, source: Source, moments: Moments) -> None:
     """Stand four columns, with the block's mass, centroid and covariance, on the ground."""
     size = 1 << block.level
-    top, bottom = max(block.row * size, source.extent[0]), (block.row + 1) * size
-    left, right = max(block.column * size, source.extent[2]), (block.column + 1) * size
+    top, bottom = max(int(block.row), source.extent[0]), int(block.row) + size
+    left, right = max(int(block.column), source.extent[2]), int(block.column) + size
     bottom, right = min(bottom, source.extent[1]), min(right, source.extent[3])
     row, column = 0.5 * (top + bottom), 0.5 * (left + right)
     patch = patch_at(source.lattice, row, column)
@@ -111,10 +161,11 @@ def _place(block: Block, source: Source, moments: Moments) -> None:
     block.radius = _radius(patch, 0.5 * (right - left), 0.5 * (bottom - top))
     block.low = log_height(moments.low, source.curvature)
     block.high = log_height(moments.high, source.curvature)
-    axes = _principal_steps(moments)
-    _rate_shape(block, moments, abs(axes.third_h), size)
-    centroid_u = (block.column + 0.5) * size + moments.u - column
-    centroid_v = (block.row + 0.5) * size + moments.v - row
+    block.weight = G / MGAL * moments.mass * part(patch.centre, 3)
+    axes, block.softening, roughness = _arrange(moments, patch)
+    _rate_shape(block, moments, roughness, size)
+    centroid_u = block.column + 0.5 * size + moments.u - column
+    centroid_v = block.row + 0.5 * size + moments.v - row
     for corner in range(4):
         first, second = 2.0 * (corner & 1) - 1, (corner & 2) - 1.0
         u = centroid_u + first * axes.first_u
@@ -140,25 +191,29 @@ def _moments_of(source: Source, level: int, row: int, column: int) -> Moments:
     return block_of_cells(source.cells, row, column, 1 << level)
 
 
+@inline
+def _has_children(source: Source, level: int, row: int, column: int) -> bool:
+    below = source.levels[max(level - 1, 0)]
+    is_loaded = below.top <= 2 * row < below.bottom and below.left <= 2 * column < below.right
+    return bool(level > 0 and is_loaded)
+
+
 @step
 def make_block(source: Source, level: int, row: int, column: int, block: Block) -> bool:
     """Fill `block`, unless it is empty."""
     moments = _moments_of(source, level, row, column)
     if not moments.mass > 0:
         return False
-    block.level, block.row, block.column = level, row, column
+    block.level, block.row, block.column = level, row << level, column << level
+    block.size = 1 << level if _has_children(source, level, row, column) else -(1 << level)
     block.first, block.count = UNOPENED, 0
     _place(block, source, moments)
     return True
 
 
 @inline
-def can_open(source: Source, block: Block) -> bool:
-    """Whether the block's children were loaded."""
-    if block.level == 0:
-        return False
-    below, row, column = source.levels[block.level - 1], 2 * block.row, 2 * block.column
-    return bool(below.top <= row < below.bottom and below.left <= column < below.right)
+def outlines(pool: Pool, ids: NDArray[np.int32], start: int) -> Outline:
+    return Outline(*transpose(pool.blocks, ids, start))
 
 
 @inline
@@ -167,10 +222,11 @@ def open_block(source: Source, pool: Pool, index: int) -> None:
     if used + 4 > pool.blocks.size:
         pool.state[OVERFLOWED] = 1
         return
-    block.first = used
+    block.first, level = used, block.level - 1
+    top, left = int(block.row) >> level, int(block.column) >> level
     for corner in range(4):
-        row, column = 2 * block.row + (corner >> 1), 2 * block.column + (corner & 1)
-        if make_block(source, block.level - 1, row, column, pool.blocks[used]):
+        row, column = top + (corner >> 1), left + (corner & 1)
+        if make_block(source, level, row, column, pool.blocks[used]):
             pool.blocks[used].parent = index
             used += 1
     block.count = used - block.first

@@ -76,11 +76,19 @@ def _full_pull(chord2: Lanes, rise: Lanes, curvature: float) -> Lanes:
 
 
 @inline
-def pull(chord2: Lanes, top: Any, point: Any, curvature: float, grade: int) -> Lanes:
-    """The pull of a column at squared distance `chord2` that runs from ζ = `point` to `top`."""
+def pull(
+    chord2: Lanes, top: Any, point: Any, curvature: float, grade: int, softening: float
+) -> Lanes:
+    """The pull of a column at squared distance `chord2` that runs from ζ = `point` to `top`.
+
+    `softening` is the variance of the heights that the column stands for.
+    """
     if grade == FULL:
-        return _full_pull(chord2, splat(top) - point, curvature)
+        per_chord = rsqrt(chord2)
+        spread = per_chord * per_chord * softening
+        rough = per_chord * spread * (0.5 + 0.375 * spread)
+        return _full_pull(chord2, splat(top) - point, curvature) + rough
     drop = chord2 * (0.5 * curvature)
     rise = (top - drop) - point
     base2 = chord2 if grade == ROUGH else chord2 + drop * drop
-    return inverse_root(base2, grade) - inverse_root(chord2 + rise * rise, grade)
+    return inverse_root(base2 - softening, grade) - inverse_root(chord2 + rise * rise, grade)

@@ -31,7 +31,7 @@ from gravgrid.kernels.interpolation import (
 )
 from gravgrid.kernels.lattice import Lattice, dot, length, offsets_on, patch_at, place_at
 from gravgrid.kernels.leaves import LEAF, TARGETS, Leaf, needs_places, sum_leaf
-from gravgrid.kernels.sifting import Ids, Lists, appraise, sift
+from gravgrid.kernels.sifting import Ids, Lists, sift
 from gravgrid.kernels.sums import NODES, Points, sum_at_nodes
 from gravgrid.kernels.vectors import WIDTH, Quad, add_to, larger, load, part, smaller, store
 
@@ -154,8 +154,8 @@ def _expand(tile: Tile, depth: int, size: int, box: Box, rules: Rules, work: Wor
     for verdict in TAKE, BLUR:
         ids = work.lists.ids[verdict, : work.lists.counts[verdict]]
         if ids.size:
-            gap, grade = appraise(work.pool, ids, box, rules)
-            layers = height_nodes(box, gap, rules)
+            grade = work.lists.grades[verdict]
+            layers = height_nodes(box, work.lists.gaps[verdict], rules)
             for layer in range(layers):
                 nodes.zeta[layer] = here.middle + here.half * HEIGHT_NODES[layers, layer]
             for index in range(layers * NODES):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gravgrid.kernels.acceptance import MOST_HEIGHT_NODES as POWERS
 from gravgrid.kernels.compile import inline, step
 from gravgrid.kernels.sums import NODES
-from gravgrid.kernels.vectors import WIDTH, Lanes, load, splat
+from gravgrid.kernels.vectors import WIDTH, Lanes, load, splat, store
 
 Floats = NDArray[np.float64]
 _DEGREE = 6
@@ -53,18 +53,19 @@ _TO_CELLS = np.array([_weights(_CENTRES, np.full(SMALLEST_BOX, v)) for v in _CEN
 
 @inline
 def _add_scaled(target: Floats, source: Floats, scale: float) -> None:
-    for node in range(NODES):
-        target[node] += scale * source[node]
+    for at in range(0, _USED, 4):
+        store(target, at, load(target, at) + load(source, at) * scale)
 
 
 @step
 def inherit(parent: Floats, corner: int, shift: float, scale: float, child: Floats) -> None:
     """The expansion in a quarter, whose height z is the parent's `shift + scale z`."""
     for power in range(POWERS):
-        for node in range(NODES):
-            child[power, node] = 0.0
-        for node in range(_USED):
-            _add_scaled(child[power], _TO_CHILD[corner, node], parent[power, node])
+        for at in range(0, _USED, 4):
+            values = load(_TO_CHILD[corner, 0], at) * parent[power, 0]
+            for node in range(1, _USED):
+                values += load(_TO_CHILD[corner, node], at) * parent[power, node]
+            store(child[power], at, values)
     for settled in range(POWERS - 1):
         for power in range(POWERS - 2, settled - 1, -1):
             _add_scaled(child[power], child[power + 1], shift)
@@ -97,9 +98,11 @@ def narrow(expansion: Floats, single: NDArray[np.float32]) -> float:
 def evaluate_row(single: NDArray[np.float32], row: int, height: Lanes) -> Lanes:
     """A narrowed expansion along one row of a smallest box."""
     result = splat(0.0)
-    for power in range(POWERS - 1, -1, -1):
-        term = splat(0.0)
+    for top in range(POWERS - 1, 0, -4):  # four powers at a time, which share each load
+        a = b = c = d = splat(0.0)
         for node in range(_USED):
-            term += load(_TO_CELLS, (row * _USED + node) * WIDTH) * single[power * NODES + node]
-        result = result * height + term
+            weights, at = load(_TO_CELLS, (row * _USED + node) * WIDTH), top * NODES + node
+            a, b = a + weights * single[at], b + weights * single[at - NODES]
+            c, d = c + weights * single[at - 2 * NODES], d + weights * single[at - 3 * NODES]
+        result = (((result * height + a) * height + b) * height + c) * height + d
     return result

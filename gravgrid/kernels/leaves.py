@@ -11,7 +11,7 @@ from gravgrid.kernels.column import FULL, REFINED, pull
 from gravgrid.kernels.compile import inline, step
 from gravgrid.kernels.lattice import patch_at, place_at
 from gravgrid.kernels.panels import STACK_SHAPE, Target, cell_pull, counts
-from gravgrid.kernels.sifting import Ids, Lists, appraise
+from gravgrid.kernels.sifting import Ids, Lists
 from gravgrid.kernels.sums import Points, chord2_to, sum_at_targets
 from gravgrid.kernels.vectors import WIDTH, add_to, load, part, splat
 
@@ -51,6 +51,7 @@ def _sum_cut_cells(
     points, places = leaf.points, leaf.places
     for index in ids:
         block = pool.blocks[index]
+        soft = block.softening
         centre = place_at(source.lattice, block.row + 0.5, block.column + 0.5)
         for target in range(TARGETS):
             dx, dy = places[target, 0] - part(centre, 0), places[target, 1] - part(centre, 1)
@@ -62,9 +63,13 @@ def _sum_cut_cells(
             for corner in range(4):
                 chord2, top = chord2_to(block, corner, x, y, z), block.top[corner]
                 if grade == FULL:
-                    total += pull(chord2, top, zeta, rules.curvature, FULL) * block.mass[corner]
+                    total += (
+                        pull(chord2, top, zeta, rules.curvature, FULL, soft) * block.mass[corner]
+                    )
                 else:
-                    total += pull(chord2, top, zeta, rules.curvature, REFINED) * block.mass[corner]
+                    total += (
+                        pull(chord2, top, zeta, rules.curvature, REFINED, soft) * block.mass[corner]
+                    )
             add_to(points.totals, at, total * load(points.scratch, at))
 
 
@@ -82,7 +87,7 @@ def _sum_near_cells(
     for index in ids:
         block = pool.blocks[index]
         patch = patch_at(source.lattice, block.row + 0.5, block.column + 0.5)
-        i, j = block.row - cells.top, block.column - cells.left
+        i, j = int(block.row) - cells.top, int(block.column) - cells.left
         for at in range(count):
             target = Target(load(leaf.places, 4 * at), leaf.heights[at], bend[0], bend[1])
             leaf.points.totals[at] += cell_pull(cells, i, j, patch, target, rules, leaf.stack)
@@ -105,7 +110,7 @@ def sum_leaf(
     for verdict in TAKE, BLUR, CUT:
         ids = lists.ids[verdict, : lists.counts[verdict]]
         if ids.size:
-            _, grade = appraise(pool, ids, box, rules)
+            grade = lists.grades[verdict]
             if verdict == CUT:
                 _sum_cut_cells(source, pool, ids, leaf, count, rules, grade)
             else:

@@ -24,7 +24,7 @@ class Moments(NamedTuple):
     uh: float
     vh: float
     hh: float
-    twist: float  # only its sign is used
+    twist: float  # the mean of u v h
     low: float
     high: float
 
@@ -60,7 +60,7 @@ def _gathered(sums: Moments, piece: Moments, du: float, dv: float) -> Moments:
         sums.uh + m * (piece.uh + u * h),
         sums.vh + m * (piece.vh + v * h),
         sums.hh + m * (piece.hh + h * h),
-        sums.twist + m * (piece.twist + u * v * h),
+        sums.twist + m * (piece.twist + u * (piece.vh + v * h) + v * piece.uh + h * piece.uv),
         smaller(sums.low, piece.low),
         larger(sums.high, piece.high),
     )
@@ -81,7 +81,7 @@ def _centred(sums: Moments) -> Moments:
         sums.uh * share - u * h,
         sums.vh * share - v * h,
         sums.hh * share - h * h,
-        (sums.twist - sums.uv * h) * share,
+        (sums.twist - sums.uv * h - sums.uh * v - sums.vh * u) * share + 2 * u * v * h,
         sums.low,
         sums.high,
     )

@@ -106,7 +106,7 @@ def _integrate(top: _Top, panel: _Panel, target: Target, curvature: float) -> fl
     chord2 = x * x + y * y + z * z
     height = height_on(top.quadrant, du + panel.u, dv + panel.v) + _bend(target, chord2)
     zeta = log_height(smaller(height, top.ceiling), curvature)
-    each = pull(chord2, zeta, log_height(target.height, curvature), curvature, FULL)
+    each = pull(chord2, zeta, log_height(target.height, curvature), curvature, FULL, 0.0)
     mass = area * source_scale(zeta, curvature) * load(_WEIGHTS, 0)
     result: float = total(mass * each) * top.strength * panel.half_u * panel.half_v
     return result

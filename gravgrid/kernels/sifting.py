@@ -1,4 +1,4 @@
-"""Sort the blocks that reach a box by what it does with them."""
+"""Sort the blocks that reach a box by what it does with them, 16 at a time."""
 
 import math
 from typing import NamedTuple
@@ -9,96 +9,162 @@ from numpy.typing import NDArray
 from gravgrid.kernels.acceptance import (
     BLUR,
     CUT,
-    DEFER,
     DROP,
-    NEAR,
     OPEN,
     TAKE,
     Box,
+    Outlook,
     Rules,
-    distances,
+    View,
     grade_for,
     judge,
     outlook_of,
-    relief_between,
-    rims_crossed,
+    short_form_error,
 )
 from gravgrid.kernels.blocks import (
     OVERFLOWED,
     UNOPENED,
+    Outline,
     Pool,
     Source,
-    can_open,
     make_block,
     open_block,
+    outlines,
 )
-from gravgrid.kernels.compile import kernel, step
-from gravgrid.kernels.vectors import larger, smaller
+from gravgrid.kernels.compile import inline, kernel, step
+from gravgrid.kernels.vectors import (
+    WIDTH,
+    Lanes,
+    Mask,
+    append_where,
+    larger,
+    load,
+    part,
+    peak,
+    smaller,
+    splat,
+    total,
+    where,
+)
 
 Ids = NDArray[np.int32]
+_LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
+_QUEUE = DROP  # dropped blocks need no list, so their row holds those still to be judged
 
 
 class Lists(NamedTuple):
-    """Blocks by verdict, for the box in hand. The row of OPEN is the queue."""
+    """Blocks by verdict for the box in hand, and what those that get summed need."""
 
-    ids: Ids  # (OPEN + 1, the pool's capacity)
-    counts: NDArray[np.int64]  # (OPEN + 1,)
+    ids: Ids  # (verdicts, room)
+    counts: NDArray[np.int64]
+    grades: NDArray[np.int64]
+    gaps: NDArray[np.float64]  # to the nearest column
+
+
+def new_lists(capacity: int) -> Lists:
+    counts, grades = np.zeros((2, DROP + 1), np.int64)
+    ids = np.empty((DROP + 1, capacity + 2 * WIDTH), np.int32)
+    return Lists(ids, counts, grades, np.zeros(DROP + 1))
+
+
+class _Needs(NamedTuple):
+    """Running extremes over a list's blocks, and the sum of what the short form would miss."""
+
+    gap: Lanes
+    reach: Lanes
+    radius: Lanes
+    missed: Lanes
+
+
+@inline
+def _with(needs: _Needs, block: Outline, view: View, is_listed: Mask) -> _Needs:
+    missed = block.weight * short_form_error(view.relief / view.nearest)
+    return _Needs(
+        smaller(needs.gap, where(is_listed, view.nearest - block.radius * 0.6, math.inf)),
+        larger(needs.reach, where(is_listed, view.nearest, 0.0)),
+        larger(needs.radius, where(is_listed, block.radius, 0.0)),
+        needs.missed + where(is_listed, missed, 0.0),
+    )
+
+
+@inline
+def _record(needs: _Needs, verdict: int, rules: Rules, lists: Lists) -> None:
+    spacing = 0.7 * peak(needs.radius)
+    lists.gaps[verdict] = -peak(0.0 - needs.gap)
+    lists.grades[verdict] = grade_for(total(needs.missed), peak(needs.reach), spacing, rules)
+
+
+@step
+def _queue_children(source: Source, pool: Pool, lists: Lists) -> int:
+    queue, queued = lists.ids[_QUEUE], 0
+    for index in lists.ids[OPEN, : lists.counts[OPEN]]:
+        block = pool.blocks[index]
+        if block.first == UNOPENED:
+            open_block(source, pool, index)
+        for child in range(4):  # always four, which spares a branch
+            queue[queued + child] = block.first + child
+        queued += block.count
+    lists.counts[OPEN] = 0
+    return 0 if pool.state[OVERFLOWED] else queued
 
 
 @step
 def sift(
     source: Source, pool: Pool, candidates: Ids, box: Box, is_leaf: bool, rules: Rules, lists: Lists
 ) -> None:
-    outlook = outlook_of(box, is_leaf, rules)
-    queue, done, queued = lists.ids[OPEN], 0, candidates.size
-    for verdict in TAKE, BLUR, CUT, NEAR, DEFER:
+    outlook, queue, queued = outlook_of(box, is_leaf, rules), lists.ids[_QUEUE], candidates.size
+    inside = on_rim = _Needs(splat(math.inf), splat(0.0), splat(0.0), splat(0.0))
+    for verdict in range(DROP):
         lists.counts[verdict] = 0
     for index in range(queued):
         queue[index] = candidates[index]
-    while done < queued and not pool.state[OVERFLOWED]:
-        index = queue[done]
-        block = pool.blocks[index]
-        done += 1
-        verdict = judge(block, box, outlook, rules, can_open(source, block))
-        if verdict == OPEN:
-            if block.first == UNOPENED:
-                open_block(source, pool, index)
-            for child in range(block.count):
-                queue[queued] = block.first + child
-                queued += 1
-        elif verdict != DROP:
-            lists.ids[verdict, lists.counts[verdict]] = index
-            lists.counts[verdict] += 1
-
-
-@step
-def appraise(pool: Pool, ids: Ids, box: Box, rules: Rules) -> tuple[float, int]:
-    """The gap to the nearest of these blocks, and the grade of pull that they need."""
-    gap, reach, radius, low, high = math.inf, 0.0, 0.0, math.inf, -math.inf
-    for index in ids:
-        block = pool.blocks[index]
-        nearest, _ = distances(box, block)
-        gap, reach = smaller(gap, nearest - 0.6 * block.radius), larger(reach, nearest)
-        radius = larger(radius, block.radius)
-        low, high = smaller(low, block.low), larger(high, block.high)
-    return gap, grade_for(relief_between(box, low, high), gap, reach, 0.7 * radius, rules)
+    while queued:
+        for index in range(queued, queued + WIDTH):
+            queue[index] = 0
+        for start in range(0, queued, WIDTH):
+            block = outlines(pool, queue, start)
+            view = judge(block, box, outlook, rules)
+            verdicts = where(load(_LANE_NUMBERS, 0) < queued - start, view.verdict, DROP)
+            for verdict in range(DROP):
+                row, count = lists.ids[verdict], lists.counts[verdict]
+                lists.counts[verdict] += append_where(verdicts == verdict, queue, start, row, count)
+            inside = _with(inside, block, view, verdicts == TAKE)
+            on_rim = _with(on_rim, block, view, (verdicts == BLUR) | (verdicts == CUT))
+        queued = _queue_children(source, pool, lists)
+    _record(inside, TAKE, rules, lists)
+    _record(on_rim, BLUR, rules, lists)
+    lists.grades[CUT] = lists.grades[BLUR]
 
 
 NEEDS_CHILDREN, ON_INNER_RIM, ON_OUTER_RIM = 1, 2, 4
 
 
+@inline
+def _flags(block: Outline, box: Box, outlook: Outlook, rules: Rules) -> Lanes:
+    view = judge(block, box, outlook, rules)
+    rims = where(view.crosses_inner, ON_INNER_RIM, 0) + where(view.crosses_outer, ON_OUTER_RIM, 0)
+    return where(view.verdict == DROP, 0, rims + where(view.verdict == OPEN, NEEDS_CHILDREN, 0))
+
+
 @kernel
 def survey_level(
-    source: Source, level: int, box: Box, rules: Rules, pool: Pool, flags: NDArray[np.uint8]
+    source: Source,
+    level: int,
+    box: Box,
+    rules: Rules,
+    pool: Pool,
+    ids: Ids,
+    flags: NDArray[np.uint8],
 ) -> None:
     """Flag the blocks of a level that any target in the box might open, and those on a rim."""
-    window, block = source.levels[level], pool.blocks[0]
-    outlook = outlook_of(box, level >= 0, rules)
+    window, outlook = source.levels[level], outlook_of(box, level >= 0, rules)
     for i in range(flags.shape[0]):
-        for j in range(flags.shape[1]):
-            if make_block(source, level, window.top + i, window.left + j, block):
-                verdict = judge(block, box, outlook, rules, True)
-                nearest, farthest = distances(box, block)
-                inner, outer = rims_crossed(block, nearest, farthest, rules)
-                rims = inner * ON_INNER_RIM + outer * ON_OUTER_RIM
-                flags[i, j] = 0 if verdict == DROP else rims + (verdict == OPEN) * NEEDS_CHILDREN
+        for start in range(0, flags.shape[1], WIDTH):
+            row = flags[i, start : start + WIDTH]
+            for j in range(row.size):
+                block = pool.blocks[j]
+                row[j] = make_block(source, level, window.top + i, window.left + start + j, block)
+                block.size = abs(block.size)
+            found = _flags(outlines(pool, ids, 0), box, outlook, rules)
+            for j in range(row.size):
+                row[j] = int(part(found, j)) if row[j] else 0

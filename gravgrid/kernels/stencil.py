@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.constants import MGAL, G
-from gravgrid.kernels.acceptance import Rules, grade_for
+from gravgrid.kernels.acceptance import Rules, grade_for, short_form_error
 from gravgrid.kernels.column import (
     FULL,
     REFINED,
@@ -40,6 +40,7 @@ class Stencil(NamedTuple):
     """
 
     margin: tuple[int, int]
+    sides: tuple[float, float]  # metres from row to row and from column to column
     tables: Singles  # (row knots, column knots, 4, entries)
     extra: NDArray[np.int64]  # (further entries, 2): their offsets in rows and columns
     row_weights: Singles  # (rows, row knots)
@@ -100,20 +101,21 @@ def _targets(dealt: Dealt, row: int, column: int, strip: int) -> Lanes:
 
 
 @step
-def _relief(stencil: Stencil, dealt: Dealt, top: int, strip: int) -> float:
-    """The greatest height between a leaf's target and a cell round it; negative if none."""
+def _missed(stencil: Stencil, dealt: Dealt, top: int, strip: int) -> float:
+    """What the short form would miss at a strip's worst leaf; 0 on level ground."""
     rows, columns = stencil.margin
     low, high = splat(math.inf), splat(-math.inf)
     for index in range(LEAF * LEAF):
         targets = _targets(dealt, top + (index >> 3), index & 7, strip)
         low, high = smaller(targets, low), larger(targets, high)
-    relief = splat(-1.0)
+    missed, (down, across) = splat(0.0), stencil.sides
     for row in range(top - rows, top + LEAF + rows):
         for column in range(-columns, LEAF + columns):
             at = _source_at(stencil, dealt, row, column, strip)
-            tops, is_present = load(dealt.tops, at), smaller(load(dealt.masses, at) * 1e30, 1.0)
-            relief = larger(larger(tops - low, high - tops) * is_present, relief)
-    result: float = peak(relief)
+            relief = larger(larger(load(dealt.tops, at) - low, high - load(dealt.tops, at)), 0.0)
+            distance = max(abs(row - top - 3.5) * down, abs(column - 3.5) * across, 3 * across)
+            missed += load(dealt.masses, at) * (short_form_error(relief * (1 / distance)))
+    result: float = peak(missed) * down * across
     return result
 
 
@@ -143,8 +145,8 @@ def _prism(table: Singles, entry: int, rise: Lanes, curvature: float, grade: int
     at = np.uint64(entry)
     near, far = table[NEAR_CHORD2, at], table[FAR_CHORD2, at]
     if grade == FULL:
-        first = pull(splat(near), rise, 0.0, curvature, FULL) * table[NEAR_AREA, at]
-        return first + pull(splat(far), rise, 0.0, curvature, FULL) * table[FAR_AREA, at]
+        first = pull(splat(near), rise, 0.0, curvature, FULL, 0.0) * table[NEAR_AREA, at]
+        return first + pull(splat(far), rise, 0.0, curvature, FULL, 0.0) * table[FAR_AREA, at]
     lowered = rise - table[DROP, at]
     first = inverse_root(lowered * lowered + near, grade) * table[NEAR_AREA, at]
     second = inverse_root(lowered * lowered + far, grade) * table[FAR_AREA, at]
@@ -191,7 +193,7 @@ def _sum_row(
             down, across = stencil.extra[index, 0], stencil.extra[index, 1]
             at = _source_at(stencil, dealt, row + down, column + across, strip)
             chord2, area = table[NEAR_CHORD2, start + index], table[NEAR_AREA, start + index]
-            each = pull(splat(chord2), load(dealt.tops, at), targets, curvature, grade)
+            each = pull(splat(chord2), load(dealt.tops, at), targets, curvature, grade, 0.0)
             total += each * load(dealt.masses, at) * area
         share = load(stencil.sample_weights[sample], column * WIDTH)
         store(dealt.row, column * WIDTH, (load(dealt.row, column * WIDTH) + total) * share)
@@ -236,9 +238,9 @@ def apply_stencil(
     size = math.sqrt(2) * rules.cell_radius
     for row in range(0, heights.shape[0], LEAF):
         for strip in range(stencil.column_weights.shape[0]):
-            relief = _relief(stencil, dealt, row, strip)
-            if relief > 0:
-                grade = grade_for(relief, 0.5 * size, 2 * LEAF * size, size, rules)
+            missed = _missed(stencil, dealt, row, strip)
+            if missed > 0:
+                grade = grade_for(missed, 2 * LEAF * size, size, rules)
                 _sum_strip(stencil, dealt, row, strip, rules.curvature, grade, totals)
 
 

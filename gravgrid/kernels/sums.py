@@ -58,9 +58,10 @@ def _at_targets(
     zeta, total = load(points.zeta, at), splat(0.0)
     for index in ids:
         block = pool.blocks[np.uint32(index)]
+        soft = block.softening
         for corner in range(4):
             chord2 = chord2_to(block, corner, x, y, z)
-            each = pull(chord2, block.top[corner], zeta, rules.curvature, grade)
+            each = pull(chord2, block.top[corner], zeta, rules.curvature, grade, soft)
             total += _mass(block, corner, chord2, is_blurred, rules) * each
     return total
 
@@ -88,6 +89,7 @@ def _at_nodes(
     x, y, z = load(nodes.x, at), load(nodes.y, at), load(nodes.z, at)
     for index in ids:
         block = pool.blocks[np.uint32(index)]
+        soft = block.softening
         # Written out, so that all that does not depend on the layer stays in registers.
         a, b = chord2_to(block, 0, x, y, z), chord2_to(block, 1, x, y, z)
         c, d = chord2_to(block, 2, x, y, z), chord2_to(block, 3, x, y, z)
@@ -96,10 +98,10 @@ def _at_nodes(
         top_a, top_b, top_c, top_d = block.top[0], block.top[1], block.top[2], block.top[3]
         for layer in range(layers):
             zeta, total = nodes.zeta[layer], load(nodes.scratch, layer * NODES + at)
-            total += mass_a * pull(a, top_a, zeta, rules.curvature, grade)
-            total += mass_b * pull(b, top_b, zeta, rules.curvature, grade)
-            total += mass_c * pull(c, top_c, zeta, rules.curvature, grade)
-            total += mass_d * pull(d, top_d, zeta, rules.curvature, grade)
+            total += mass_a * pull(a, top_a, zeta, rules.curvature, grade, soft)
+            total += mass_b * pull(b, top_b, zeta, rules.curvature, grade, soft)
+            total += mass_c * pull(c, top_c, zeta, rules.curvature, grade, soft)
+            total += mass_d * pull(d, top_d, zeta, rules.curvature, grade, soft)
             store(nodes.scratch, layer * NODES + at, total)
 
 

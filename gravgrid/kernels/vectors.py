@@ -13,6 +13,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 Lanes: TypeAlias = Any
+Mask: TypeAlias = Any  # one truth value for each lane
 Quad: TypeAlias = Any
 WIDTH = 16
 
@@ -31,6 +32,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _LANES = _Vector(types.float32, WIDTH)
+_MASK = _Vector(types.boolean, WIDTH)
 _QUAD = _Vector(types.float64, 4)
 _INT = ir.IntType(32)
 
@@ -54,31 +56,67 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), arguments)
 
 
-def _define(functions: list[Any], build: Callable[[Any, Any, Any], Any]) -> None:
+def _vector_among(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, _Vector)), None)
+
+
+def _define(functions: list[Any], build: Callable[..., Any], result: Any = None) -> None:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values, signature.args, strict=True)
-        return build(builder, *(_widen(context, builder, *p, signature.return_type) for p in pairs))
+        vector, pairs = _vector_among(*signature.args), zip(values, signature.args, strict=True)
+        return build(builder, *(_widen(context, builder, *pair, vector) for pair in pairs))
 
     def typer(left: Any, right: Any) -> Any:
-        return next((kind for kind in (left, right) if isinstance(kind, _Vector)), None)
+        return _vector_among(left, right) and (result or _vector_among(left, right))
 
     for function in functions:
         type_callable(function)(lambda _: typer)
-        for pair in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector):
-            lower_builtin(function, *pair)(lower)
+        for other in _Vector, types.Number, types.Boolean:
+            lower_builtin(function, _Vector, other)(lower)
+            if other is not _Vector:
+                lower_builtin(function, other, _Vector)(lower)
 
 
 _define([operator.add, operator.iadd], lambda builder, a, b: builder.fadd(a, b))
 _define([operator.sub, operator.isub], lambda builder, a, b: builder.fsub(a, b))
 _define([operator.mul, operator.imul], lambda builder, a, b: builder.fmul(a, b))
 _define([operator.truediv], lambda builder, a, b: builder.fdiv(a, b))
+_define([operator.and_], lambda builder, a, b: builder.and_(a, b))
+_define([operator.or_], lambda builder, a, b: builder.or_(a, b))
+for _sign, _comparison in {
+    "<": operator.lt, "<=": operator.le, "==": operator.eq, ">": operator.gt, ">=": operator.ge
+}.items():  # fmt: skip
+    _define([_comparison], lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b), _MASK)
+
+
+@type_callable(operator.invert)
+def _type_invert(context: Any) -> Any:
+    return _vector_among
+
+
+@lower_builtin(operator.invert, _Vector)
+def _invert(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.xor(values[0], ir.Constant(values[0].type, [1] * WIDTH))
+
+
+@intrinsic
+def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = list(zip(values, signature.args, strict=True))[1:]
+        return builder.select(values[0], *(_widen(context, builder, *p, _LANES) for p in pairs))
+
+    return _LANES(mask, chosen, otherwise), build
+
+
+@intrinsic
+def magnitude(typing: Any, lanes: Any) -> Any:
+    return _LANES(_LANES), lambda c, b, _, v: _call(b, "llvm.fabs.v16f32", v[0].type, v[0])
 
 
 def _chooser(comparison: str) -> Any:
     """Lane by lane, `a` where the comparison holds and otherwise `b`. Takes scalars too."""
 
     def choose(typing: Any, a: Any, b: Any) -> Any:
-        vector = next((kind for kind in (a, b) if isinstance(kind, _Vector)), None)
+        vector = _vector_among(a, b)
         result = vector or typing.unify_types(a, b)
 
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -104,9 +142,9 @@ def splat(typing: Any, value: Any) -> Any:
     return _LANES(value), build
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, vector: _Vector) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    index = context.cast(builder, values[1], signature.args[1], types.intp)
+def _address(context: Any, builder: Any, kinds: Any, values: Any, vector: _Vector) -> Any:
+    data = context.make_array(kinds[0])(context, builder, values[0]).data
+    index = context.cast(builder, values[1], kinds[1], types.intp)
     return builder.bitcast(builder.gep(data, [index]), context.get_value_type(vector).as_pointer())
 
 
@@ -116,7 +154,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     vector = {types.float32: _LANES, types.float64: _QUAD}[array.dtype]
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values, vector), align=4)
+        return builder.load(_address(context, builder, signature.args, values, vector), align=4)
 
     return vector(array, index), build
 
@@ -124,7 +162,9 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values, vector), align=4)
+        builder.store(
+            values[2], _address(context, builder, signature.args, values, vector), align=4
+        )
         return context.get_dummy_value()
 
     return (types.none(array, index, vector), build) if array.dtype == vector.element else None
@@ -135,12 +175,56 @@ def add_to(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     """Add `Lanes` to 16 float64 totals."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values, _Vector(types.float64, WIDTH))
+        address = _address(context, builder, signature.args, values, _Vector(types.float64, WIDTH))
         totals = builder.load(address, align=8)
         builder.store(builder.fadd(totals, builder.fpext(values[2], totals.type)), address, align=8)
         return context.get_dummy_value()
 
     return (types.none(array, index, lanes), build) if array.dtype == types.float64 else None
+
+
+@intrinsic
+def transpose(typing: Any, records: Any, indices: Any, start: Any) -> Any:
+    """The first 16 float32 fields of the 16 records at `indices[start:]`, as `Lanes`."""
+    result = types.UniTuple(_LANES, WIDTH)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        table, ids = (
+            context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 1)
+        )
+        pointer, rows = context.get_value_type(_LANES).as_pointer(), []
+        for lane in range(WIDTH):
+            at = builder.gep(ids.data, [builder.add(values[2], values[2].type(lane))])
+            address = builder.gep(table.data, [builder.load(at)])
+            rows.append(builder.load(builder.bitcast(address, pointer), align=4))
+        evens, odds = range(0, 2 * WIDTH, 2), range(1, 2 * WIDTH, 2)
+        for _ in range(4):  # each round moves one bit of the index from the field to the lane
+            pairs = list(zip(rows[::2], rows[1::2], strict=True))
+            rows = [_shuffle(builder, *pair, order) for order in (evens, odds) for pair in pairs]
+        return context.make_tuple(builder, result, rows)
+
+    return result(records, indices, types.intp), build
+
+
+@intrinsic
+def append_where(typing: Any, mask: Any, source: Any, start: Any, target: Any, count: Any) -> Any:
+    """Copy those of 16 int32 that the mask picks to `target[count:]`, and say how many they are.
+
+    Up to 16 entries there are overwritten.
+    """
+    ids = _Vector(types.int32, WIDTH)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kinds = signature.args
+        loaded = builder.load(_address(context, builder, kinds[1:], values[1:], ids), align=4)
+        name = "llvm.experimental.vector.compress.v16i32"
+        packed = _call(builder, name, loaded.type, loaded, values[0], loaded.type(ir.Undefined))
+        builder.store(packed, _address(context, builder, kinds[3:], values[3:], ids), align=4)
+        return builder.zext(
+            builder.ctpop(builder.bitcast(values[0], ir.IntType(WIDTH))), values[2].type
+        )
+
+    return types.intp(mask, source, types.intp, target, types.intp), build
 
 
 @intrinsic

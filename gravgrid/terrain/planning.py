@@ -23,6 +23,7 @@ class Plan(NamedTuple):
     """The size of a job. Its cost is an estimate for a recent x86 core and hilly ground."""
 
     points: int
+    noun: str  # what the points are: cells or stations
     tasks: int
     coverage: tuple[float, float]  # the least and the greatest share of a disc that the DEM spans
     core_seconds: float
@@ -71,4 +72,6 @@ def plan_terrain(dem: DataArray, **options: Any) -> Plan:
     tasks = math.prod(-(-side // size) for side in window.shape)
     shared = _START_BYTES + _PAGE_BYTES * model.heights.extent.size
     worker = _TILE_BYTES * min(size + 256, max(window.shape)) ** 2
-    return Plan(window.size, tasks, (shares.min(), shares.max()), each * window.size, shared, worker)
+    return Plan(
+        window.size, tasks, (shares.min(), shares.max()), each * window.size, shared, worker
+    )

@@ -85,3 +85,33 @@ def test_bad_input_is_named_and_leaves_nothing(tmp_path, make, options, message)
     assert message in said
     assert len(said.strip().splitlines()) <= 2
     assert set(tmp_path.iterdir()) == before
+
+
+def test_bounds_limit_the_output_but_not_the_ground(tmp_path):
+    dem = save(tmp_path / "dem.tif", HILLS, (30, 0, 4e5, 0, -30, 4e6))
+    bounds = 4e5 + 300, 4e6 - 900, 4e5 + 750, 4e6 - 90
+    run("terrain", dem, "-o", tmp_path / "tc.nc", "--bounds", *bounds, "--verify", 4)
+    part = gravgrid.open_grid(tmp_path / "tc.nc")
+    whole = gravgrid.terrain_correction(gravgrid.open_dem(dem))
+    assert part.shape == (27, 15)
+    assert abs(part - whole.sel(x=part.x, y=part.y)).max() <= 0.01
+    said = run("terrain", dem, "-o", tmp_path / "no.tif", "--bounds", 1, 2, 3, 4, fails=True)
+    assert "400000 3998560 401440 4000000" in said
+
+
+def test_a_dry_run_writes_nothing(tmp_path):
+    dem = save(tmp_path / "dem.tif", HILLS)
+    said = run("terrain", dem, "-o", tmp_path / "tc.tif", "--dry-run", "--radius", 300)
+    assert "2,304 cells" in said
+    assert "to 100%" in said
+    assert list(tmp_path.iterdir()) == [dem]
+
+
+def test_voids_can_be_filled_or_put_at_sea_level():
+    level = np.full((600, 40), 200.0)
+    holed = level.copy()
+    holed[505:520, 10:20] = np.nan
+    filled = gravgrid.terrain_correction(terrains.dem(holed), voids="fill")
+    assert abs(filled.values).max() < 1e-3
+    flooded = gravgrid.terrain_correction(terrains.dem(holed), voids="sea-level")
+    assert np.array_equal(flooded, gravgrid.terrain_correction(terrains.dem(np.nan_to_num(holed))))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gravgrid.constants import MGAL, G
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Footprint
-from gravgrid.kernels.acceptance import OPEN, Box, Budget, Rim, Rules, blur_for
+from gravgrid.kernels.acceptance import Box, Budget, Rim, Rules, blur_for
 from gravgrid.kernels.blocks import BLOCK, LEVEL, OVERFLOWED, Pool, Source
 from gravgrid.kernels.moments import FIELDS, FINEST_STORED, HIGH, LOW
 from gravgrid.kernels.sifting import (
@@ -20,9 +20,11 @@ from gravgrid.kernels.sifting import (
     ON_INNER_RIM,
     ON_OUTER_RIM,
     Lists,
+    new_lists,
     survey_level,
 )
 from gravgrid.kernels.surface import Cells
+from gravgrid.kernels.vectors import WIDTH
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey, Pyramid
 from gravgrid.terrain.settings import Settings
@@ -30,13 +32,13 @@ from gravgrid.terrain.sheets import Sheet
 
 # Shares of the tolerance, set so that the worst terrains in tests/terrains.py use about half.
 SHARES = Budget(
-    scatter=0.1,
-    bias=0.2,
-    across=0.02,
-    upward=0.02,
+    scatter=0.15,
+    bias=1.0,
+    across=0.25,
+    upward=0.08,
     rim=0.3,
-    rounding=0.15,
-    curvature=0.15,
+    rounding=0.06,
+    curvature=0.3,
     panel=0.01,
 )
 _NOTHING = np.empty((0, 0), np.float32)
@@ -76,8 +78,7 @@ def finest_rim_block(sheet: Sheet, settings: Settings, tolerance: float) -> floa
 
 
 def new_pool(capacity: int) -> tuple[Pool, Lists]:
-    lists = Lists(np.empty((OPEN + 1, capacity), np.int32), np.zeros(OPEN + 1, np.int64))
-    return Pool(np.empty(capacity, BLOCK), np.zeros(2, np.int64)), lists
+    return Pool(np.empty(capacity, BLOCK), np.zeros(2, np.int64)), new_lists(capacity)
 
 
 def with_enough_room(attempt: Callable[[Pool, Lists, int], Floats]) -> Floats:
@@ -120,7 +121,9 @@ def _with_levels(source: Source, stored: list[Blocks], top: int) -> Source:
 def _survey(source: Source, blocks: Blocks, box: Box, rules: Rules) -> NDArray[np.uint8]:
     flags = np.zeros(blocks.window.shape, np.uint8)
     alone = _with_levels(source, [blocks], blocks.level)
-    survey_level(alone, blocks.level, box, rules, new_pool(1)[0], flags)
+    survey_level(
+        alone, blocks.level, box, rules, new_pool(WIDTH)[0], np.arange(WIDTH, dtype=np.int32), flags
+    )
     return flags
 
 

@@ -15,23 +15,41 @@ from numpy.typing import NDArray
 
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.kernels.acceptance import Rules
+from gravgrid.kernels.blocks import Source
 from gravgrid.kernels.lattice import Lattice
 from gravgrid.kernels.leaves import LEAF
+from gravgrid.kernels.moments import FINEST_STORED, Moments
 from gravgrid.kernels.stencil import STRIP, Stencil
 from gravgrid.kernels.vectors import WIDTH
 from gravgrid.terrain.fast.lattices import interpolate
 
 Indices = NDArray[np.int64]
 _MOST_KNOTS, _MOST_SAMPLES, _LONGEST_CELL = 5, 4, 12
+_WIDEST, _MOST_RELIEF = 16, 8000.0  # cells, metres
 _OWN_HALVINGS = 18  # a target's own cell is ring within ring, down to this many halvings
 
 
-def margin_for(sides: tuple[float, float]) -> tuple[int, int] | None:
-    """Rows and columns round a leaf that make about a square; None if cells are too elongated."""
+def margin_for(sides: tuple[float, float], cells: float = _WIDEST) -> tuple[int, int] | None:
+    """Rows and columns round a leaf, about `cells` each way; None if cells are too elongated."""
     if max(sides) > _LONGEST_CELL * min(sides):
         return None
-    rows, columns = (4 * max(2, round(1.6 * max(sides) / side)) for side in sides)
+    reach = min(cells, _WIDEST) * math.hypot(*sides) / math.sqrt(2)
+    rows, columns = (4 * max(1, round(reach / side / 4)) for side in sides)
     return rows, columns
+
+
+def _cheapest_margin(source: Source, rules: Rules) -> float:
+    """The distance, in cells, from which most blocks of 4 by 4 cells need no opening."""
+    finest = source.levels[FINEST_STORED]
+    sample = source.moments[finest["start"] :: 37].astype(float)
+    moments = Moments(*sample[sample[:, 0] > 0].T)
+    if not len(moments[0]):  # type: ignore[arg-type]
+        return 0.0
+    residual = moments.hh - moments.uh**2 / moments.uu - moments.vh**2 / moments.vv
+    roughness = math.sqrt(max(float(np.quantile(residual, 0.7)), 0.0))
+    return max(
+        5.5, 2.83 * math.pow(0.75 * rules.strength * roughness / rules.budget.scatter, 0.25) * 1.3
+    )
 
 
 def _gauss_rule(values: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
@@ -185,17 +203,17 @@ def stencil_for(
     lattice: Lattice,
     window: Window,
     sides: tuple[float, float],
-    relief: float,
+    source: Source,
     has_own_cell: bool,
     rules: Rules,
 ) -> Stencil | None:
     """The stencil of a tile, or None where cells change shape too fast for one."""
-    margin = margin_for(sides)
+    margin = margin_for(sides, _cheapest_margin(source, rules))
     if margin is None:
         return None
     down, across = _variation(lattice, window)
-    largest_sum = math.pi * rules.strength * min(relief, 1.5 * LEAF * max(sides))
-    allowed = rules.budget.rounding / max(largest_sum, 1e-9)
+    largest_sum = math.pi * rules.strength * min(_MOST_RELIEF, 1.5 * LEAF * max(sides))
+    allowed = 2 * rules.budget.rounding / largest_sum
     row_count, column_count = _terms_needed(down, allowed), _terms_needed(across, allowed)
     strips = -(-window.shape[1] // STRIP)
     share = STRIP / window.shape[1]
@@ -224,4 +242,4 @@ def stencil_for(
         np.moveaxis(_lagrange(sample_count, 2 * in_strip - 1), -1, 0),
     )
     singles, *weights = (np.ascontiguousarray(array, np.float32) for array in arrays)
-    return Stencil(margin, singles, np.ascontiguousarray(extra), *weights)
+    return Stencil(margin, sides, singles, np.ascontiguousarray(extra), *weights)

@@ -64,13 +64,8 @@ def _pull_of_source(
     """`own` is the tile's window, if the stencil may serve it."""
     stencil, cells = None, source.cells
     if own and cells.heights.size:
-        relief = float(
-            np.nanmax(source.moments[:, -1], initial=0)
-            - np.nanmin(source.moments[:, -2], initial=0)
-        )
-        relief += float(np.ptp(tile.ranges[np.isfinite(tile.ranges)]))
         sides = sheet.ground.cell_sides(own)
-        stencil = stencil_for(tile.lattice, own, sides, relief, not sheet.is_underfoot, rules)
+        stencil = stencil_for(tile.lattice, own, sides, source, not sheet.is_underfoot, rules)
     if stencil is None:
         return _descend(source, tile, rules)
     totals = _descend(source, tile._replace(margin=stencil.margin), rules)

@@ -1,0 +1,62 @@
+"""Scattered targets: each station is a leaf of one point."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gravgrid.kernels.acceptance import Box, Rules
+from gravgrid.kernels.blocks import OVERFLOWED, USED, Pool, Source, plant_roots, release
+from gravgrid.kernels.column import log_height, rounded_zeta, target_scale
+from gravgrid.kernels.compile import kernel
+from gravgrid.kernels.leaves import Leaf, sum_leaf
+from gravgrid.kernels.sifting import Ids, Lists, sift
+from gravgrid.kernels.vectors import WIDTH
+
+Floats = NDArray[np.float64]
+_AXES = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+
+
+@kernel
+def sum_at_stations(
+    source: Source,
+    stations: Floats,
+    rules: Rules,
+    work: tuple[Pool, Lists, Leaf, Ids],
+    totals: Floats,
+) -> None:
+    """The pull on rows of x, y, z, height, lift and reach. Neighbours should follow each other."""
+    pool, lists, leaf, roots = work
+    count, points = plant_roots(source, pool, roots), leaf.points
+    for index in range(stations.shape[0]):
+        x, y, z = stations[index, 0], stations[index, 1], stations[index, 2]
+        height, lift = stations[index, 3], stations[index, 4]
+        zeta, guard = rounded_zeta(height, rules.curvature), stations[index, 5] if lift else 0.0
+        box = Box((x, y, z), _AXES, (0.0, 0.0, 0.0), zeta, zeta, guard, (0, 0, 0, 0))
+        if 2 * pool.state[USED] > pool.blocks.size:
+            release(pool, count)
+        sift(source, pool, roots[:count], box, index >= 0, rules, lists)
+        if pool.state[OVERFLOWED]:
+            return
+        for lane in range(WIDTH):
+            points.x[lane], points.y[lane], points.z[lane], points.zeta[lane] = x, y, z, zeta
+        leaf.places[0, 0], leaf.places[0, 1], leaf.places[0, 2], leaf.heights[0] = x, y, z, height
+        sum_leaf(source, pool, lists, box, leaf, min(1, totals.size), lift, rules)
+        scale = target_scale(log_height(height, rules.curvature), rules.curvature)
+        totals[index] = points.totals[0] * scale
+
+
+@kernel
+def area_within(blocks: Floats, places: Floats, inner: float, outer: float, areas: Floats) -> None:
+    """Add the area between two distances, of blocks given as rows of x, y, z, area and side."""
+    for index in range(places.shape[0]):
+        x, y, z, total = places[index, 0], places[index, 1], places[index, 2], 0.0
+        for k in range(blocks.shape[1]):
+            distance = math.sqrt(
+                (blocks[0, k] - x) ** 2 + (blocks[1, k] - y) ** 2 + (blocks[2, k] - z) ** 2
+            )
+            per_side = 1 / blocks[4, k]
+            share = min(max(0.5 + (outer - distance) * per_side, 0.0), 1.0)
+            share -= min(max(0.5 + (inner - distance) * per_side, 0.0), 1.0)
+            total += share * blocks[3, k]
+        areas[index] += total
