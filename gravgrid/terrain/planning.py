@@ -73,5 +73,11 @@ def plan_terrain(dem: DataArray, **options: Any) -> Plan:
     shared = _START_BYTES + _PAGE_BYTES * model.heights.extent.size
     worker = _TILE_BYTES * min(size + 256, max(window.shape)) ** 2
     return Plan(
-        window.size, tasks, (shares.min(), shares.max()), each * window.size, shared, worker
+        window.size,
+        "cells",
+        tasks,
+        (shares.min(), shares.max()),
+        each * window.size,
+        shared,
+        worker,
     )
