@@ -8,6 +8,7 @@ from gravgrid.errors import GravgridWarning, InputError
 
 if TYPE_CHECKING:
     from gravgrid.io.reading import open_dem, open_grid
+    from gravgrid.io.tables import read_table, write_table
     from gravgrid.io.writing import write_grid
     from gravgrid.terrain.correction import terrain_correction
     from gravgrid.terrain.planning import plan_terrain
@@ -20,9 +21,11 @@ __all__ = [
     "open_dem",
     "open_grid",
     "plan_terrain",
+    "read_table",
     "terrain_correction",
     "verify",
     "write_grid",
+    "write_table",
 ]
 
 # Loaded on first use, so that `gravgrid --help` does not wait for xarray and Numba.
@@ -30,9 +33,11 @@ _HOMES = {
     "open_dem": "gravgrid.io.reading",
     "open_grid": "gravgrid.io.reading",
     "plan_terrain": "gravgrid.terrain.planning",
+    "read_table": "gravgrid.io.tables",
     "terrain_correction": "gravgrid.terrain.correction",
     "verify": "gravgrid.terrain.verification",
     "write_grid": "gravgrid.io.writing",
+    "write_table": "gravgrid.io.tables",
 }
 
 

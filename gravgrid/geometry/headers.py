@@ -1,0 +1,150 @@
+"""What the name of a table's column says: which quantity it holds, and in which unit."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from gravgrid.errors import InputError
+from gravgrid.geometry.units import metres_per
+
+ColumnMap = Mapping[str, str] | str | None
+
+# Names after the bar are vague, and count only when nothing better is there.
+_ALIASES = {
+    "station": "stationid stationname stationno stationnumber sta stn stat staid site siteid "
+    "sitename | name id point pointid",
+    "longitude": "lon long lng londd longdd",
+    "latitude": "lat latdd",
+    "x": "easting eastings utmx xutm utme utmeast utmeasting xcoord xcoordinate | east e",
+    "y": "northing northings utmy yutm utmn utmnorth utmnorthing ycoord ycoordinate | north n",
+    "height": "elevation elev heightsealevel orthometricheight heightorthometric stationheight "
+    "stationelevation hgt | altitude alt z h ht rl",
+    "gravity": "gobs obsg obsgrav gravobs obsgravity gravityobs observedgravity gravityobserved "
+    "absolutegravity absgrav gabs | grav g og",
+    "time": "datetime timestamp utc | date",
+    "terrain_correction": "terraincorr terrcorr | tc",
+    "reading": "meterreading gravityreading rdg | corrgrav",
+    "loop": "loopid loopno loopnumber",
+    "meter": "meterid gravimeter | instrument",
+    "reading_error": "readingsd readingstd | sd stddev sigma",
+    "instrument_height": "instrheight instheight meterheight | hi",
+    "speed": "groundspeed sog | velocity",
+    "azimuth": "course cog | heading bearing",
+    "water_depth": "seadepth",
+}
+CANONICAL = tuple(_ALIASES)
+_MEANINGS = {
+    alias: (name, rank)
+    for name, aliases in _ALIASES.items()
+    for rank, group in enumerate([name.replace("_", ""), *aliases.split("|")])
+    for alias in group.split()
+}
+
+UNITS = {
+    **dict.fromkeys(("x", "y", "height", "instrument_height", "water_depth"), "m"),
+    **dict.fromkeys(("gravity", "terrain_correction", "reading", "reading_error"), "mGal"),
+    **dict.fromkeys(("longitude", "latitude", "azimuth"), "degrees"),
+    "speed": "km/h",
+}
+_SPELLINGS = {
+    "m": {1.8288: "fathom fathoms", 0.9144: "yd yard yards"},
+    "mGal": {
+        1.0: "mgal mgals milligal milligals",
+        1e3: "gal gals cms2",
+        1e-3: "ugal ugals microgal microgals",
+        0.1: "gu ums2 umsec2",
+        1e-4: "nms2",
+        1e5: "ms2 msec2",
+    },
+    "degrees": {
+        1.0: "deg degree degrees dd dms ddm e n east north dege degn degreeseast degreesnorth",
+        -1.0: "w s west south degw degreeswest degreessouth",
+        180 / math.pi: "rad radian radians",
+        0.9: "gon gons",
+    },
+    "km/h": {
+        1.0: "kmh kph kmph",
+        3.6: "ms ms1 mps",
+        1.852: "kn kt kts knot knots",
+        1.609344: "mph",
+    },
+}
+_FACTORS = {
+    unit: {name: factor for factor, names in spellings.items() for name in names.split()}
+    for unit, spellings in _SPELLINGS.items()
+}
+_REMARK = re.compile(
+    r"in|decimal|dec|utm|gps|utc|above|sea|level|a?msl|asl|(wgs|nad|navd|ngvd|gda|etrs|igsn)\d*|\d\d+"
+)
+
+
+class Header(NamedTuple):
+    name: str  # the canonical one
+    rank: tuple[int, bool]  # of two candidates the lower wins
+
+
+def _words(text: str) -> list[str]:
+    plain = unicodedata.normalize("NFKD", re.sub(r"(?i)\ba\.s\.l\b", "asl", text)).casefold()
+    return re.findall(r"[^\W_]+", re.sub(r"[\u0300-\u036f]", "", plain).replace("μ", "u"))
+
+
+def unit_factor(unit: str, name: str) -> float | None:
+    """Canonical units of the column `name` per `unit`, if that is a unit of its kind."""
+    spelled = "".join(word for word in _words(unit) if not _REMARK.fullmatch(word))
+    kind = UNITS.get(name, "")
+    return _FACTORS.get(kind, {}).get(spelled) or (metres_per(spelled) if kind == "m" else None)
+
+
+def is_unit(text: str) -> bool:
+    return text == "°" or any(unit_factor(text, name) for name in UNITS)
+
+
+def _is_remark(text: str) -> bool:
+    return all(_REMARK.fullmatch(word) for word in _words(text))
+
+
+def _split_brackets(column: str) -> tuple[str, str]:
+    found = re.fullmatch(r"(.+?)[(\[](.*)[)\]]\s*", column, re.DOTALL)
+    return (found[1], found[2]) if found else (column, "")
+
+
+def recognise(column: str) -> Header | None:
+    """The canonical column that a name such as "Elev (ft)" stands for."""
+    stem, bracket = _split_brackets(column)
+    words = _words(stem)
+    for count in range(len(words), 0, -1):
+        name, rank = _MEANINGS.get("".join(words[:count]), ("", 0))
+        rest = " ".join(words[count:])
+        if name and (_is_remark(rest) or unit_factor(rest, name)):
+            return Header(name, (rank, bool(rest or bracket)))
+    return None
+
+
+def stated_unit(column: str, name: str) -> str:
+    """The unit in a column's name, or what its brackets hold even if that is no known unit."""
+    stem, bracket = _split_brackets(column)
+    words = _words(stem)
+    endings = [" ".join(words[start:]) for start in range(1, len(words))]
+    known = (unit for unit in (bracket, *endings, *_words(bracket)) if unit_factor(unit, name))
+    return next(known, "" if _is_remark(bracket) else bracket)
+
+
+def parse_columns(columns: ColumnMap) -> dict[str, str]:
+    """A mapping, or its spelling "height=elev,gravity=OG", with the canonical names checked."""
+    if isinstance(columns, str):
+        pairs = [part.partition("=") for part in re.split(r",(?=[^,=]*=)", columns) if part.strip()]
+        if not all(column.strip() for _, _, column in pairs):
+            raise InputError(f"--columns is {columns!r}. Write it as height=elev,gravity=OG.")
+        columns = {name: column.strip(" ,") for name, _, column in pairs}
+    mapping = {name.strip().lower(): str(column) for name, column in (columns or {}).items()}
+    for name in mapping:
+        if name not in CANONICAL:
+            raise InputError(
+                f"--columns names {name!r}. Left of each = put one of {', '.join(CANONICAL)}, "
+                "and right of it the table's own name."
+            )
+    return mapping

@@ -1,0 +1,6 @@
+"""The one reader and the one writer of station tables."""
+
+from gravgrid.io.tables.reading import read_table
+from gravgrid.io.tables.writing import TABLE_SUFFIXES, write_table
+
+__all__ = ["TABLE_SUFFIXES", "read_table", "write_table"]

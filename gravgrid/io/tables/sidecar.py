@@ -1,0 +1,67 @@
+"""The JSON file beside a table, which says how the table was made."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gravgrid._version import __version__
+from gravgrid.errors import GravgridWarning
+from gravgrid.geometry.headers import parse_columns
+
+FORMAT_VERSION = 1
+
+
+def sidecar_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.json")
+
+
+def describe(table: Path, attrs: Mapping[Any, Any], mapping: Mapping[str, str]) -> str:
+    """The sidecar's text for a finished table."""
+    record = {str(key): value for key, value in attrs.items() if not str(key).startswith("_")}
+    record |= {"columns": mapping, "gravgrid_version": __version__}
+    record |= {"format_version": FORMAT_VERSION, "sha256": _digest(table)}
+    return json.dumps(_plain(record), indent=2, ensure_ascii=False) + "\n"
+
+
+def recorded_columns(path: Path, given: Mapping[str, str]) -> dict[str, str]:
+    """The rest of the mapping that the table was written with, if it is still that table."""
+    try:
+        record = json.loads(sidecar_of(path).read_bytes())
+        mapping = parse_columns(record["columns"])
+        is_current = record["format_version"] == FORMAT_VERSION and record["sha256"] == _digest(
+            path
+        )
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return {}  # none, or not ours
+    mapping = {n: c for n, c in mapping.items() if n not in given and c not in given.values()}
+    if mapping and not is_current:
+        spelled = ",".join(f"{name}={column}" for name, column in mapping.items())
+        warnings.warn(
+            f"{path.name} no longer matches {sidecar_of(path).name}, which is ignored. "
+            f"If it still applies, give --columns {spelled}.",
+            GravgridWarning,
+            stacklevel=3,
+        )
+    return mapping if is_current else {}
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    """What strict JSON can hold, which excludes NaN and infinity."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    is_finite = isinstance(value, float) and math.isfinite(value)
+    return value if is_finite or isinstance(value, str | int | None) else str(value)
