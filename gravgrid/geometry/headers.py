@@ -78,7 +78,7 @@ _FACTORS = {
     for unit, spellings in _SPELLINGS.items()
 }
 _REMARK = re.compile(
-    r"in|decimal|dec|utm|gps|utc|above|sea|level|a?msl|asl|(wgs|nad|navd|ngvd|gda|etrs|igsn)\d*|\d\d+"
+    r"in|decimal|dec|utm|gps|utc|above|sea|level|a?msl|asl|(wgs|nad|navd|ngvd|gda|etrs|igsn)\d*|27|8[348]"
 )
 
 
@@ -104,7 +104,8 @@ def is_unit(text: str) -> bool:
 
 
 def _is_remark(text: str) -> bool:
-    return all(_REMARK.fullmatch(word) for word in _words(text))
+    words = _words(text)
+    return words[-1:] != ["in"] and all(map(_REMARK.fullmatch, words))  # a last "in" is inches
 
 
 def _split_brackets(column: str) -> tuple[str, str]:

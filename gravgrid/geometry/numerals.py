@@ -25,7 +25,7 @@ MISSING = frozenset(
         "nd",
         "null",
     )
-) | {"none", "nodata", "missing"}
+) | {"none", "nodata", "missing", "#div/0!", "#value!", "#ref!", "#num!"}
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # With either mark, these are a fraction in one country and thousands in another.
 TWOFOLD = {mark: re.compile(rf"[+\-−]?[1-9]\d{{0,2}}[{mark}]\d{{3}}") for mark in ".,"}

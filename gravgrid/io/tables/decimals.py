@@ -11,7 +11,8 @@ def use_points(columns: dict[int, list[str]], separator: str) -> list[int]:
     shown = {at for at in commas if shows_mark(columns[at], ",")}
     if separator == "," and len(shown) < 2:  # one quoted "1,2" may well be a list
         return []
-    if not shown and not (separator == ";" and commas):
+    numbers = (with_point(cell, ",") for at in commas for cell in columns[at] if "," in cell)
+    if not shown and not (separator == ";" and any(numbers)):
         return []
     points = {at for at, cells in columns.items() if shows_mark(cells, ".")}
     twofold = []

@@ -10,6 +10,7 @@ import lzma
 import warnings
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from gravgrid.errors import GravgridWarning, InputError
@@ -96,7 +97,12 @@ def _utf8_or_western(data: bytes, source: str) -> str:
             GravgridWarning,
             stacklevel=4,
         )
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
+    return "".join(map(_decode_line, data.splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
+    """Line by line, so that one pasted row does not spoil the rest."""
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return line.decode(encoding)
+    return line.decode("latin-1")

@@ -15,11 +15,12 @@ from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.geometry.headers import is_unit, recognise
 
 _SEPARATORS = "\t;,| "  # in order of preference; the space stands for any run of blanks
-_MARKS = ("#", "/", "%", "!")
+_MARKS = ("#", "/", "%", "!", "```")
 _MARK = re.compile(r"^\s*[#/%!]+ *")
 _NUMERIC = re.compile(r"\s*[+\-−]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*")
 _FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _SURVEY_LINE = re.compile(r"(?i)(line|tie|trend|test|base|random)\s+(\S*\d\S*)")
+_SUMMARIES = ("total", "totals", "grand total", "average", "mean")
 _SEARCHED = 300  # lines, for the header
 
 Row = tuple[int, list[str]]  # its line and its cells
@@ -142,6 +143,10 @@ def assemble(names: list[str], body: list[Row], separator: str, source: str) -> 
     if body and len(body[0][1]) == len(names) and _is_units(body[0][1]):
         units = [unit.strip("()[]") for unit in body.pop(0)[1]]
         names = [f"{n} ({unit})" if unit else n for n, unit in zip(names, units, strict=True)]
+    if body and body[-1][1][0].lower().rstrip(":") in _SUMMARIES:
+        at, (label, *_) = body.pop()
+        message = f"{source}, line {at}: {label!r} is taken for a summary, and left out."
+        warnings.warn(message, GravgridWarning, stacklevel=4)
     if not body:
         raise InputError(f"{source} has a header but no rows. Check that it is the right file.")
     _check_widths(names, body, separator, source)
@@ -160,9 +165,8 @@ def _is_data(cells: list[str], names: list[str], separator: str) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    return not any(map(_is_numeric, cells)) and 2 * sum(map(is_unit, cells)) >= sum(
-        map(bool, cells)
-    )
+    has_values = any(re.match(r"[NSEW]?[\s+-]*\d", cell) for cell in cells)
+    return not has_values and any(map(is_unit, cells[1:]))
 
 
 def _check_widths(names: list[str], body: list[Row], separator: str, source: str) -> None:
