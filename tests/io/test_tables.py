@@ -46,6 +46,7 @@ FORMS = {
     .replace("30.48", "100")
     .replace("\n007", "\n,deg,deg,ft,\n007"),
     "fenced": f"```csv\n{CLEAN}```\n",
+    "ruled": CLEAN.replace("\n007", "\n,-,-,---,\n007"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),

@@ -141,7 +141,7 @@ def assemble(names: list[str], body: list[Row], separator: str, source: str) -> 
     """The rows that hold data, all as wide as the header."""
     body = [row for row in body if _is_data(row[1], names, separator)]
     if body and len(body[0][1]) == len(names) and _is_units(body[0][1]):
-        units = [unit.strip("()[]") for unit in body.pop(0)[1]]
+        units = [unit.strip("()[]-") for unit in body.pop(0)[1]]
         names = [f"{n} ({unit})" if unit else n for n, unit in zip(names, units, strict=True)]
     if body and body[-1][1][0].lower().rstrip(":") in _SUMMARIES:
         at, (label, *_) = body.pop()
@@ -161,7 +161,7 @@ def _is_data(cells: list[str], names: list[str], separator: str) -> bool:
     if cells[0].startswith(_MARKS):  # a comment, unless it is a whole row of a station like #12
         is_bare = separator == " " and not _MARK.sub("", cells[0])
         return len(cells) >= len(names) and not is_bare and any(map(_has_digit, cells[1:]))
-    return cells[0][:2] not in ("--", "==") or any(cell.strip("-=+:") for cell in cells)
+    return any(cell.strip("-=+:") for cell in cells)  # not a rule under the header
 
 
 def _is_units(cells: list[str]) -> bool:
