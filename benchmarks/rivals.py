@@ -7,7 +7,7 @@ import numpy as np
 
 import gravgrid
 import peers
-from gravgrid.terrain.model import Model
+from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.verification import exact_cells, sample_exactly
 from measure import alternating, cost_of, gravgrid_command
 

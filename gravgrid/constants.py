@@ -5,3 +5,4 @@ MGAL = 1e-5
 EARTH_RADIUS = 6_371_000.0
 ROCK_DENSITY = 2670.0
 TERRAIN_RADIUS = 166_735.0  # the outer edge of Hayford's zone O
+WATER_DENSITY = 1030.0

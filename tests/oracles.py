@@ -4,7 +4,7 @@ import numpy as np
 
 import gravgrid
 from gravgrid.terrain import verification
-from gravgrid.terrain.model import Model
+from gravgrid.terrain.model.assembly import Model
 
 
 def exact_cells(dem, rows, columns, **options):

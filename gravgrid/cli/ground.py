@@ -5,8 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import click
-
 from gravgrid.cli import options
 
 if TYPE_CHECKING:
@@ -19,10 +17,21 @@ _TERRAIN: dict[str, tuple[Any, str]] = {
     "radius": (float, "Metres out to which the ground counts.  [default: 166735]"),
     "inner_radius": (float, "Metres within which it does not.  [default: 0]"),
     "tolerance": (float, "The largest error in mGal, 0.001 to 1.  [default: 0.01]"),
-    "density": (float, "Of rock, in kg/m³.  [default: 2670]"),
+    "density": (options.NUMBER_OR_GRID, "Of rock, in kg/m³, or a grid of it.  [default: 2670]"),
     "earth": (["sphere", "flat"], "[default: sphere]"),
-    "method": (["fast", "exact"], "[default: fast]"),
+    "method": (["fast", "exact", "hammer", "hayford"], "[default: fast]"),
+    "surface": (["prisms", "bilinear"], "[default: prisms; for stations, bilinear]"),
+    "station_height": (
+        ["warp", "dem", "measured"],
+        "Bend the DEM to each station, move that to the DEM, or leave both.  [default: warp]",
+    ),
     "voids": (["skip", "fill", "sea-level"], "[default: skip]"),
+    "sea": (bool, "Cells below 0 are sea floor."),
+    "water_surface": (
+        options.GRID,
+        "Water levels: of lakes, or too low to flood dry land by a sea.",
+    ),
+    "water_density": (float, "In kg/m³.  [default: 1030]"),
 }
 
 ground_options = options.together(
@@ -39,7 +48,8 @@ class GroundInput(NamedTuple):
 
     @property
     def files(self) -> list[Path]:
-        return [file for dem in self.dems for file in dem.encoding["files"]]
+        grids = (*self.dems, *self.options.values())
+        return [file for grid in grids for file in getattr(grid, "encoding", {}).get("files", ())]
 
 
 def take_ground(
@@ -50,4 +60,20 @@ def take_ground(
 
     reading = {name: values.pop(option) for option, name in _FILE_OPTIONS.items()}
     given = {name: value for name in _TERRAIN if (value := values.pop(name)) is not None}
+    for name in ("density", "water_surface"):
+        if isinstance(given.get(name), Path):
+            given[name] = open_companion(given[name], reading["crs"])
     return GroundInput(open_dems(paths, variable=variable, **reading) if paths else [], given)
+
+
+def open_companion(path: Path, dem_crs: str | None) -> DataArray:
+    """A grid that goes with the DEM, and shares its --dem-crs if it has no CRS of its own."""
+    from gravgrid.errors import InputError
+    from gravgrid.io.reading import open_grid
+
+    try:
+        return open_grid(path)
+    except InputError as error:
+        if dem_crs is None or "has no CRS" not in str(error):
+            raise InputError(str(error).replace("--crs", "--dem-crs")) from None
+    return open_grid(path, crs=dem_crs)

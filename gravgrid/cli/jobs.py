@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+import gravgrid
 from gravgrid.cli import options
 from gravgrid.cli.reporting import say
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
     from xarray import DataArray, Dataset
 
     from gravgrid.terrain.planning import Plan
     from gravgrid.terrain.verification import Verification
 
-Check = Callable[[Any], "Verification"]
 _TEDIOUS = 120  # seconds
 
 job_options = options.together(
@@ -87,12 +89,12 @@ class Job:
         elif method == "exact" or plan.core_seconds / workers > _TEDIOUS:
             self.say(f"This will take about {duration}.")
 
-    def record(self, found: Verification, tolerance: float) -> dict[str, Any]:
+    def record(self, found: Verification, options: dict[str, Any]) -> dict[str, Any]:
         """Report a verification, and return what the output should record of it."""
         message = (
             f"Worst error at {found.points} exactly computed points: {found.worst_error:.5f} mGal"
         )
-        if found.worst_error > tolerance:
+        if found.worst_error > (tolerance := options.get("tolerance", 0.01)):
             say(f"Warning: {message}, which is over the tolerance of {tolerance:g}.")
         else:
             say(f"{message}.")
@@ -121,10 +123,42 @@ class Job:
             f"{(summary.cells - summary.resumed) / seconds:,.0f} cells/s."
         )
 
+    def read_table(self, path: Path, columns: str | None, encoding: str | None) -> DataFrame:
+        """Also says which columns were recognised."""
+        from gravgrid.geometry.stations import Columns
+
+        table = gravgrid.read_table(path, columns=columns, encoding=encoding)
+        self.say(f"Read {len(table):,} rows of {path.name}. Columns: {Columns(table).describe()}.")
+        return table
+
+    def check_table_output(self, inputs: Iterable[Any]) -> None:
+        from gravgrid.io.tables import TABLE_SUFFIXES
+
+        self.check_output(inputs, *TABLE_SUFFIXES)
+
+    @contextmanager
+    def computing(self) -> Iterator[None]:
+        """Run dask on the chosen workers, with a progress bar if they are threads."""
+        from tqdm.dask import TqdmCallback
+
+        from gravgrid.io.scheduling import computing
+
+        bar = TqdmCallback(leave=False, disable=self.quiet, unit=" tasks", delay=0.5)
+        with computing(self.workers, self.scheduler), bar:
+            yield
+
+    def write_table(self, table: DataFrame, column: str) -> None:
+        gravgrid.write_table(table, self.output, overwrite=self.overwrite)
+        values, seconds = table[column], time.perf_counter() - self.started
+        self.say(
+            f"Wrote {self.output}: {column} from {values.min():.8g} to {values.max():.8g} mGal, "
+            f"{values.count():,} of {len(table):,} stations in {seconds:.1f} s."
+        )
+
 
 def warn_of_edge(plan: Plan) -> None:
     if plan.coverage[0] < 1:
         say(
-            f"Warning: the DEM ends inside the radius, and spans as little as {plan.coverage[0]:.1%} "
-            "of the disc. Ground beyond its edge adds nothing."
+            f"Warning: the DEM ends inside the radius, and spans as little as "
+            f"{plan.coverage[0]:.1%} of the disc. Ground beyond its edge adds nothing."
         )

@@ -9,6 +9,20 @@ import click
 
 Decorator = Callable[[Any], Any]
 
+
+class _NumberOrGrid(click.ParamType):
+    name = "number|grid"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float | Path:
+        try:
+            return float(value)
+        except ValueError:
+            return Path(value)
+
+
+NUMBER_OR_GRID = _NumberOrGrid()
+GRID = click.Path(path_type=Path, readable=False)
+
 output = click.option(
     "-o",
     "--output",
@@ -41,6 +55,17 @@ variable = click.option(
     "--variable",
     metavar="NAME",
     help="The band or variable to read, by name or number, if the file has several.",
+)
+crs = click.option(
+    "--crs", metavar="CRS", help="Of a table's x and y, or of a grid that lacks one."
+)
+columns = click.option(
+    "--columns",
+    metavar="NAME=OWN,...",
+    help="The table's own names, such as height=elev,gravity=OG.",
+)
+encoding = click.option(
+    "--encoding", metavar="NAME", help="Of a table in a legacy code page, such as cp1250."
 )
 scheduler = click.option(
     "--scheduler", metavar="ADDRESS", help="Compute on this dask cluster, such as tcp://HOST:8786."

@@ -100,7 +100,7 @@ def declared_crs(array: xr.DataArray) -> CRS | None:
 
 def missing_crs(source: str) -> InputError:
     return InputError(
-        f"{source} has no CRS. Give it with --dem-crs (in Python, `crs`): "
+        f"{source} has no CRS. Give it with --dem-crs (in Python, `crs` or `dem_crs`): "
         "a code such as EPSG:32611, or 'local' if x and y are plain metres."
     )
 

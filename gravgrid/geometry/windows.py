@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from dask.base import tokenize
+from dask.local import get_sync
 from numpy.typing import DTypeLike, NDArray
 
 from gravgrid.geometry.crs import vertical_unit
@@ -64,7 +65,7 @@ class _LazyCells:
 
     def __getitem__(self, slices: tuple[slice, slice]) -> NDArray[Any]:
         # The caller is already a task: it must not wait on its own pool or take its callbacks.
-        values: NDArray[Any] = self._data[slices].compute(scheduler="synchronous", callbacks=())
+        values: NDArray[Any] = self._data[slices].compute(scheduler=get_sync, callbacks=())
         return values
 
 

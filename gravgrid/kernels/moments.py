@@ -27,6 +27,7 @@ class Moments(NamedTuple):
     twist: float  # the mean of u v h
     low: float
     high: float
+    cells: float  # how many have data
 
 
 FIELDS = len(Moments._fields)
@@ -36,13 +37,15 @@ FINEST_STORED = 2  # smaller blocks are made from the cells when they are needed
 
 @inline
 def _nothing() -> Moments:
-    return Moments(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, math.inf, -math.inf)
+    return Moments(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, math.inf, -math.inf, 0.0)
 
 
 @inline
 def _level_square(mass: float, height: float, size: float) -> Moments:
     spread = size * size / 12
-    return Moments(mass, 0.0, 0.0, height, spread, 0.0, spread, 0.0, 0.0, 0.0, 0.0, height, height)
+    return Moments(
+        mass, 0.0, 0.0, height, spread, 0.0, spread, 0.0, 0.0, 0.0, 0.0, height, height, size * size
+    )
 
 
 @inline
@@ -63,6 +66,7 @@ def _gathered(sums: Moments, piece: Moments, du: float, dv: float) -> Moments:
         sums.twist + m * (piece.twist + u * (piece.vh + v * h) + v * piece.uh + h * piece.uv),
         smaller(sums.low, piece.low),
         larger(sums.high, piece.high),
+        sums.cells + piece.cells,
     )
 
 
@@ -84,6 +88,7 @@ def _centred(sums: Moments) -> Moments:
         (sums.twist - sums.uv * h - sums.uh * v - sums.vh * u) * share + 2 * u * v * h,
         sums.low,
         sums.high,
+        sums.cells,
     )
 
 
@@ -95,7 +100,9 @@ def _bilinear_square(mass: float, top: Quadrant, u: float, v: float, size: float
     hh = (across * across + down * down) * spread + top.twist * twist
     reach = 0.5 * size * (abs(across) + abs(down) + 0.5 * size * abs(top.twist))
     uh, vh = across * spread, down * spread
-    return Moments(mass, 0.0, 0.0, h, spread, 0.0, spread, uh, vh, hh, twist, h - reach, h + reach)
+    return Moments(
+        mass, 0.0, 0.0, h, spread, 0.0, spread, uh, vh, hh, twist, h - reach, h + reach, size * size
+    )
 
 
 @step
@@ -153,7 +160,7 @@ def unpack(blocks: NDArray[np.float32], index: int) -> Moments:
     b, f = blocks[index], np.float64
     return Moments(
         f(b[0]), f(b[1]), f(b[2]), f(b[3]), f(b[4]), f(b[5]), f(b[6]),
-        f(b[7]), f(b[8]), f(b[9]), f(b[10]), f(b[11]), f(b[12]),
+        f(b[7]), f(b[8]), f(b[9]), f(b[10]), f(b[11]), f(b[12]), f(b[13]),
     )  # fmt: skip
 
 

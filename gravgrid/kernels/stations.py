@@ -1,7 +1,5 @@
 """Scattered targets: each station is a leaf of one point."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -44,19 +42,3 @@ def sum_at_stations(
         sum_leaf(source, pool, lists, box, leaf, min(1, totals.size), lift, rules)
         scale = target_scale(log_height(height, rules.curvature), rules.curvature)
         totals[index] = points.totals[0] * scale
-
-
-@kernel
-def area_within(blocks: Floats, places: Floats, inner: float, outer: float, areas: Floats) -> None:
-    """Add the area between two distances, of blocks given as rows of x, y, z, area and side."""
-    for index in range(places.shape[0]):
-        x, y, z, total = places[index, 0], places[index, 1], places[index, 2], 0.0
-        for k in range(blocks.shape[1]):
-            distance = math.sqrt(
-                (blocks[0, k] - x) ** 2 + (blocks[1, k] - y) ** 2 + (blocks[2, k] - z) ** 2
-            )
-            per_side = 1 / blocks[4, k]
-            share = min(max(0.5 + (outer - distance) * per_side, 0.0), 1.0)
-            share -= min(max(0.5 + (inner - distance) * per_side, 0.0), 1.0)
-            total += share * blocks[3, k]
-        areas[index] += total

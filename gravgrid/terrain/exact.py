@@ -8,8 +8,9 @@ from gravgrid.constants import MGAL, G
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Footprint, Ground
 from gravgrid.kernels.exact import PATCH, Disc, Patches, sum_exactly
-from gravgrid.terrain.settings import Settings
-from gravgrid.terrain.sheets import Sheet
+from gravgrid.terrain.model.assembly import Model
+from gravgrid.terrain.model.settings import Settings
+from gravgrid.terrain.model.sheets import Sheet
 
 _WINDOW = 256
 _WHOLE = np.array([[0.0, 0.0, 1.0]])
@@ -103,3 +104,12 @@ def exact_pull(sheet: Sheet, extent: Window, points: Floats, settings: Settings)
                 patches = _patches(sheet, piece, footprint.centre)
                 sum_exactly(patches, np.ascontiguousarray(relative), disc, scratch, totals)
     return totals
+
+
+def exact_sum(model: Model, points: Floats) -> Floats:
+    pulls = [
+        sheet.sign * exact_pull(sheet, sheet.extent, points, model.settings)
+        for sheet in model.sheets
+    ]
+    total: Floats = np.sum(pulls, axis=0)
+    return total

@@ -12,27 +12,32 @@ from numpy.typing import NDArray
 
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Ground
-from gravgrid.terrain.exact import exact_pull
+from gravgrid.terrain.exact import exact_sum
 from gravgrid.terrain.fast.pyramid import Blocks
 from gravgrid.terrain.fast.tiles import tile_pull
-from gravgrid.terrain.model import Model
-from gravgrid.terrain.paging import Pager, SheetPage, pages_by_sheet
-from gravgrid.terrain.sheets import Singles
+from gravgrid.terrain.model.assembly import Model
+from gravgrid.terrain.model.sheets import Singles
+from gravgrid.terrain.paging import Pager, Pages, SheetPage, pages_by_sheet
+from gravgrid.terrain.sectors import zone_pulls
 
-_LARGEST_TILE, _SMALLEST_TILE, _EXACT_TILE = 1024, 16, 32  # cells along a side
+_LARGEST_TILE, _SMALLEST_TILE, _SECTOR_TILE = 1024, 16, 128  # cells along a side
+_TILES = {"fast": _LARGEST_TILE, "exact": 32}
 _LONGEST_TILE = 300_000.0  # metres; a tile must be small beside the Earth
 _GROUP = 2048  # cells along the side of a group of tiles that share one list of pages
 
 
-def tile_size(model: Model, window: Window) -> int:
-    """Never set by the workers, so that the result is not."""
-    grid = model.ground.grid
-    side = max(model.ground.cell_sides(window))
-    if grid.is_geographic:
-        side = max(side, 111_000 * abs(grid.transform.a))
-    size = _LARGEST_TILE if model.settings.method == "fast" else _EXACT_TILE
+def largest_tile(ground: Ground, window: Window) -> int:
+    side, size = max(ground.cell_sides(window)), _LARGEST_TILE
+    if ground.grid.is_geographic:
+        side = max(side, 111_000 * abs(ground.grid.transform.a))
     while size > _SMALLEST_TILE and size * side > _LONGEST_TILE:
         size //= 2
+    return size
+
+
+def tile_size(model: Model, window: Window) -> int:
+    """Never set by the workers, so that the result is not."""
+    size = min(largest_tile(model.ground, window), _TILES.get(model.settings.method, _SECTOR_TILE))
     while size > 256 and window.size < 8 * size**2:
         size //= 2
     return size
@@ -46,38 +51,36 @@ def cell_points(
     return np.column_stack([places, heights, np.zeros(len(places)), np.ones(len(places))])
 
 
-def _exact_tile(model: Model, window: Window, heights: Singles) -> Floats:
+def _point_by_point(model: Model, window: Window, heights: Singles, pages: Pages) -> Floats:
     rows, columns = np.nonzero(np.isfinite(heights))
-    points = cell_points(
-        model.ground, rows + window.top, columns + window.left, heights[rows, columns]
+    at = rows + window.top, columns + window.left
+    points, totals = (
+        cell_points(model.ground, *at, heights[rows, columns]),
+        np.full(window.shape, np.nan),
     )
-    totals = np.full(window.shape, np.nan)
-    pulls = [s.sign * exact_pull(s, s.extent, points, model.settings) for s in model.sheets]
-    totals[rows, columns] = np.sum(pulls, axis=0)
+    totals[rows, columns] = (
+        zone_pulls(model, pages, points).sum(axis=1)
+        if model.settings.zones
+        else exact_sum(model, points)
+    )
     return totals
 
 
-def _fast_tile(
-    model: Model, window: Window, heights: Singles, names: tuple[SheetPage, ...], *pages: Blocks
-) -> Floats:
-    totals = np.zeros(window.shape)
-    for sheet, own in zip(model.sheets, pages_by_sheet(model, names, pages), strict=True):
-        pull = tile_pull(
-            sheet, own, model.ground, window, heights, model.settings, model.tolerance_each
-        )
-        (np.add if sheet.sign > 0 else np.subtract)(totals, pull, out=totals)
-    return totals
+def _by_tree(model: Model, window: Window, heights: Singles, pages: Pages) -> Floats:
+    settings, totals = model.settings, np.zeros(window.shape, np.float32)
+    for sheet, own in zip(model.sheets, pages, strict=True):
+        pull = tile_pull(sheet, own, model.ground, window, heights, settings, model.tolerance_each)
+        (np.add if sheet.sign > 0 else np.subtract)(totals, pull, out=totals, casting="same_kind")
+    return totals  # type: ignore[return-value]
 
 
-def _tile(model: Model, window: Window, names: tuple[SheetPage, ...], *pages: Blocks) -> Singles:
+def _tile(model: Model, window: Window, names: tuple[SheetPage, ...], *blocks: Blocks) -> Singles:
     heights = model.target_heights(window)
     if np.isnan(heights).all():
         return heights
-    if model.settings.method == "exact":
-        totals = _exact_tile(model, window, heights)
-    else:
-        totals = _fast_tile(model, window, heights, names, *pages)
-    result = totals.astype(np.float32)
+    method = _by_tree if model.settings.method == "fast" else _point_by_point
+    totals = method(model, window, heights, pages_by_sheet(model, names, blocks))
+    result = totals.astype(np.float32, copy=False)
     return np.maximum(result, 0, out=result) if model.is_never_negative else result
 
 
@@ -88,7 +91,7 @@ def lazy_grid(model: Model, window: Window, size: int) -> da.Array:
     for group in whole.tiles(size * max(1, min(2, _GROUP // size))):
         names: tuple[SheetPage, ...] = ()
         pages: list[TaskRef] = []
-        if model.settings.method == "fast":
+        if model.settings.method != "exact":
             footprint = model.ground.footprint(group.shifted(window.top, window.left))
             names, pages = pager.needed(footprint)
         for tile in group.tiles(size):

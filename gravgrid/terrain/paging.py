@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import dask.base
+import dask.threaded
 from dask.task_spec import Task, TaskRef
 
 from gravgrid.geometry.ground import Footprint
@@ -20,20 +22,19 @@ from gravgrid.terrain.fast.pyramid import (
     page_window,
 )
 from gravgrid.terrain.fast.sources import finest_rim_block
-from gravgrid.terrain.model import Model
+from gravgrid.terrain.model.assembly import Model
 
 _LEVEL_REACH = 256  # blocks; a coarser level of pages takes over beyond this many
 SheetPage = tuple[int, PageKey]
+Pages = list[dict[PageKey, Blocks]]  # by sheet
 
 
 def _first_page(model: Model, sheet: int, key: PageKey) -> Blocks:
     return first_page(model.sheets[sheet], key)
 
 
-def pages_by_sheet(
-    model: Model, names: Iterable[SheetPage], pages: Iterable[Blocks]
-) -> list[dict[PageKey, Blocks]]:
-    found: list[dict[PageKey, Blocks]] = [{} for _ in model.sheets]
+def pages_by_sheet(model: Model, names: Iterable[SheetPage], pages: Iterable[Blocks]) -> Pages:
+    found: Pages = [{} for _ in model.sheets]
     for (sheet, key), page in zip(names, pages, strict=True):
         found[sheet][key] = page
     return found
@@ -52,6 +53,10 @@ class Pager:
         sheets = range(len(self._model.sheets))
         names = tuple((index, key) for index in sheets for key in self._keys(index, footprint))
         return names, [self._reference(*name) for name in names]
+
+    def compute(self, keys: list[Any]) -> list[Any]:
+        get = dask.base.get_scheduler() or dask.threaded.get
+        return list(get(self.graph, keys)) if keys else []
 
     def _keys(self, index: int, footprint: Footprint) -> list[PageKey]:
         sheet, settings = self._model.sheets[index], self._model.settings

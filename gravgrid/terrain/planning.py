@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from xarray import DataArray
 
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.terrain.grids import tile_size
-from gravgrid.terrain.model import Model
+from gravgrid.terrain.model.assembly import Dems, Model
+from gravgrid.terrain.model.nesting import Part
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 # Core-seconds, from docs/benchmarks.md.
-_PER_CELL, _PER_EXACT_POINT, _PER_EXACT_PAIR = 0.5e-6, 1.5e-3, 4e-9
+_PER_CELL, _PER_BILINEAR_CELL, _PER_STATION, _PER_SECTOR = 0.45e-6, 40e-6, 3e-4, 6e-7
+_PER_EXACT_POINT, _PER_EXACT_PAIR = 1.5e-3, 4e-9
 _START_BYTES, _PAGE_BYTES, _TILE_BYTES = 400e6, 0.06, 80
 _GLANCE = 256  # cells along the side of a window that is read to check the input
 
@@ -31,53 +35,72 @@ class Plan(NamedTuple):
     worker_bytes: float
 
 
-def spanned(model: Model, rows: Floats, columns: Floats) -> Floats:
-    """The share of each point's disc that lies within the DEM's edges."""
-    steps = np.arange(1, 401)  # a sunflower of equal areas, which ends on the radius
-    azimuths, distances = steps * math.pi * (3 - math.sqrt(5)), np.sqrt(steps / steps.size)
-    ground = model.ground
-    x, y = ground.walk(rows[:, None], columns[:, None], azimuths, model.settings.radius * distances)
-    i, j = ground.indices(x, y, ground.datum)
-    is_inside = (i >= 0) & (i <= ground.grid.shape[0]) & (j >= 0) & (j <= ground.grid.shape[1])
-    shares: Floats = is_inside.mean(axis=1)
-    return shares
+def _spanned(model: Model, rows: Floats, columns: Floats) -> tuple[float, float]:
+    """The least and greatest share of these points' discs that lies within the DEMs' edges."""
+    steps = np.arange(1, 401)  # a sunflower of equal areas, and then the rim
+    azimuths = np.r_[steps * math.pi * (3 - math.sqrt(5)), np.arange(32) * math.pi / 16]
+    distances = np.r_[np.sqrt(steps / steps.size), np.ones(32)] * model.settings.radius
+    x, y = model.ground.walk(rows[:, None], columns[:, None], azimuths, distances)
+    is_inside = np.any([part.holds(x, y, model.ground.datum) for part in model.parts], axis=0)
+    shares = is_inside[:, : steps.size].mean(axis=1) - 1e-3 * ~is_inside.all(axis=1)
+    return max(float(shares.min()), 0.0), max(float(shares.max()), 0.0)
 
 
-def _glance(model: Model, window: Window) -> None:
+def _glance(part: Part, window: Window) -> None:
     """Read a few windows, so that a DEM that is all void or holds false heights fails at once."""
     pieces = list(window.tiles(_GLANCE))
-    spread = [pieces[index] for index in np.linspace(0, len(pieces) - 1, 9).astype(int)]
-    has_ground = [np.isfinite(model.target_heights(piece)).any() for piece in set(spread)]
-    others = (np.isfinite(model.target_heights(piece)).any() for piece in window.tiles(2048))
+    spread = {pieces[index] for index in np.linspace(0, len(pieces) - 1, 9).astype(int)}
+    has_ground = [np.isfinite(part.surface(piece)).any() for piece in spread]
+    others = (np.isfinite(part.surface(piece)).any() for piece in window.tiles(2048))
     if not any(has_ground) and not any(others):
         raise InputError(
-            f"{model.heights.name} has no heights: every cell is void. "
+            f"{part.heights.name} has no heights: every cell is void. "
             "Check the file, and the nodata value that it declares."
         )
 
 
-def plan_terrain(dem: DataArray, **options: Any) -> Plan:
+def _seconds_per_point(model: Model, for_stations: bool) -> float:
+    settings, is_bilinear = model.settings, model.parts[0].is_bilinear
+    if settings.zones:
+        return _PER_SECTOR * sum(zone.sectors for zone in settings.zones) * len(model.sheets)
+    if settings.method == "exact":
+        disc = math.pi * settings.radius**2
+        cells = sum(
+            min(disc / math.prod(s.ground.cell_sides()), s.extent.size) for s in model.sheets
+        )
+        return (_PER_EXACT_POINT + _PER_EXACT_PAIR * cells) * (4 if is_bilinear else 1)
+    each = _PER_STATION if for_stations else _PER_BILINEAR_CELL if is_bilinear else _PER_CELL
+    return each * len(model.sheets) * math.pow(0.01 / settings.tolerance, 0.3)
+
+
+def plan_terrain(dem: Dems, stations: DataFrame | None = None, **options: Any) -> Plan:
     """Check the input of `terrain_correction`, and size the job without doing it."""
-    model = Model(dem, **options)
-    window = model.window
-    _glance(model, window)
-    rows = np.linspace(window.top + 0.5, window.bottom - 0.5, 5)
-    columns = np.linspace(window.left + 0.5, window.right - 0.5, 5)
-    shares = spanned(model, np.repeat(rows, 5), np.tile(columns, 5))
-    each = _PER_CELL * (0.01 / model.settings.tolerance) ** 0.3
-    if model.settings.method == "exact":
-        disc = math.pi * model.settings.radius**2 / math.prod(model.ground.cell_sides())
-        each = _PER_EXACT_POINT + _PER_EXACT_PAIR * min(disc, model.heights.extent.size)
-    size = tile_size(model, window)
-    tasks = math.prod(-(-side // size) for side in window.shape)
-    shared = _START_BYTES + _PAGE_BYTES * model.heights.extent.size
-    worker = _TILE_BYTES * min(size + 256, max(window.shape)) ** 2
+    crs, columns, _ = (options.pop(name, None) for name in ("crs", "columns", "zones"))
+    model = Model(dem, for_stations=stations is not None, **options)
+    window, size = model.window, tile_size(model, model.window)
+    for part in model.parts:
+        _glance(part, window if part is model.parts[0] else part.heights.extent)
+    if stations is None:
+        count, tasks = window.size, math.prod(-(-side // size) for side in window.shape)
+        rows = np.repeat(np.linspace(window.top + 0.5, window.bottom - 0.5, 5), 5)
+        across = np.tile(np.linspace(window.left + 0.5, window.right - 0.5, 5), 5)
+    else:
+        from gravgrid.geometry.stations import Columns
+        from gravgrid.terrain.batches import batches
+        from gravgrid.terrain.stations import sites_of
+
+        sites = sites_of(model, Columns(stations, columns), crs)
+        count, tasks = len(stations), sum(1 for _ in batches(model, sites))
+        at = np.array(model.ground.indices(sites.x, sites.y, sites.crs))
+        at = at[:, np.isfinite(at).all(axis=0)]
+        outermost = np.r_[at.argmin(axis=1), at.argmax(axis=1), : at.shape[1] : 1 + count // 50]
+        rows, across = at[:, outermost]
     return Plan(
-        window.size,
-        "cells",
+        count,
+        "cells" if stations is None else "stations",
         tasks,
-        (shares.min(), shares.max()),
-        each * window.size,
-        shared,
-        worker,
+        _spanned(model, rows, across),
+        count * _seconds_per_point(model, stations is not None),
+        _START_BYTES + _PAGE_BYTES * sum(sheet.extent.size for sheet in model.sheets),
+        _TILE_BYTES * min(size + 256, max(window.shape)) ** 2,
     )

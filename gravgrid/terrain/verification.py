@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from uuid import uuid4
 
-import dask
 import numpy as np
 from dask.task_spec import Task
 from numpy.typing import NDArray
@@ -19,9 +18,12 @@ from gravgrid.geometry.labels import grid_of
 from gravgrid.geometry.windows import Reader, window_reader
 from gravgrid.terrain.exact import exact_pull
 from gravgrid.terrain.grids import cell_points
-from gravgrid.terrain.model import RECORDED, Model
+from gravgrid.terrain.model.assembly import RECORDED, Dems, Model
+from gravgrid.terrain.model.sheets import Singles
 from gravgrid.terrain.paging import Pager
-from gravgrid.terrain.sheets import Singles
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _PIECE = 1024
 
@@ -33,7 +35,7 @@ class Verification(NamedTuple):
     worst_error: float
     rms_error: float
     row: int
-    column: int
+    column: int  # 0 in a table
 
 
 def _roughness(heights: Singles) -> Singles:
@@ -63,15 +65,11 @@ def _candidates(
 
 def _run(model: Model, jobs: list[partial[Any]]) -> list[Any]:
     """Call each job with the model, which travels to the workers once."""
-    pager, name = (
-        Pager(model),
-        f"verify-{uuid4().hex}",
-    )
+    pager, name = Pager(model), f"verify-{uuid4().hex}"
     keys = [(name, index) for index in range(len(jobs))]
     for key, job in zip(keys, jobs, strict=True):
         pager.graph[key] = Task(key, job, pager.model_ref)
-    get = dask.base.get_scheduler() or dask.threaded.get
-    return list(get(pager.graph, keys))
+    return pager.compute(keys)
 
 
 def _choose(model: Model, result: Reader, corner: tuple[int, int], count: int) -> Floats:
@@ -127,19 +125,51 @@ def sample_exactly(result: DataArray, model: Model, count: int) -> Sample:
     return Sample(rows, columns, chosen[:, 2], exact)
 
 
-def verify(result: DataArray, dem: DataArray, points: int = 100, **options: Any) -> Verification:
-    """Recompute some cells of a terrain correction exactly, and report the worst difference.
+def _sample_stations(result: DataFrame, model: Model, count: int, crs: Any, columns: Any) -> Sample:
+    from gravgrid.geometry.stations import Columns
+    from gravgrid.terrain.batches import footings
+    from gravgrid.terrain.stations import sites_of
+
+    named = Columns(result, columns)
+    values = named.numbers("terrain_correction")
+    known = np.flatnonzero(np.isfinite(values))
+    footing = footings(model, sites_of(model, named, crs).pick(known))
+    rough, large = np.argsort(-np.nan_to_num(footing.relief)), np.argsort(-values[known])
+    lucky = np.random.default_rng(0).permutation(known.size)
+    ordered = np.concatenate([rough[: -(-count // 4)], large[: count // 4], lucky])
+    chosen = ordered[np.sort(np.unique(ordered, return_index=True)[1])[:count]]
+    exact = exact_at(model, footing.points[chosen]) if chosen.size else np.empty(0)
+    return Sample(known[chosen], np.zeros_like(chosen), values[known[chosen]], exact)
+
+
+def verify(
+    result: DataArray | DataFrame, dem: Dems, points: int = 100, **options: Any
+) -> Verification:
+    """Recompute some points of a terrain correction exactly, and report the worst difference.
 
     Args:
-        result: A terrain correction of `dem`, or of part of it. Compute or save a lazy one first.
-        dem: The DEM that it was made from.
-        points: How many cells: a quarter the roughest, a quarter the largest, the rest random.
-        **options: Those of `terrain_correction`. Numbers and names default to the result's record.
+        result: A terrain correction of `dem`: a table, or all or part of a grid. Compute or save
+            a lazy one first.
+        dem: The DEM, or DEMs, that it was made from.
+        points: How many: a quarter the roughest, a quarter the largest, the rest random.
+        **options: Those of `terrain_correction`. Any that are not grids default to the result's
+            own record of them.
     """
     if points < 1:
         raise InputError(f"--verify is {points}. Give the number of points to check.")
-    recorded = {name: result.attrs[name] for name in RECORDED if name in result.attrs}
-    sample = sample_exactly(result, Model(dem, **{**recorded, **options}), points)
+    options = {**{name: result.attrs[name] for name in RECORDED if name in result.attrs}, **options}
+    crs, columns, _ = (options.pop(name, None) for name in ("crs", "columns", "zones"))
+    for name in ("density", "water_surface", "geoid"):
+        if isinstance(options.get(name, result.attrs.get(name)), str):
+            raise InputError(f"The result was made with a grid for `{name}`. Pass that grid again.")
+    if isinstance(result, DataArray):
+        sample = sample_exactly(result, Model(dem, **options), points)
+    else:
+        sample = _sample_stations(
+            result, Model(dem, for_stations=True, **options), points, crs, columns
+        )
+    if not sample.found.size:
+        raise InputError("The result has no values to verify.")
     errors = np.abs(sample.found - sample.exact)
     worst, rms = errors.argmax(), math.sqrt(np.mean(errors**2))
     place = int(sample.rows[worst]), int(sample.columns[worst])

@@ -10,7 +10,7 @@ import gravgrid
 import terrains
 from gravgrid.geometry.grid import Window
 from gravgrid.terrain.grids import lazy_grid
-from gravgrid.terrain.model import Model
+from gravgrid.terrain.model.assembly import Model
 from oracles import exact_cells
 
 STRENGTH = 6.6743e-11 * 2670 * 1e5

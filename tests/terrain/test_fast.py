@@ -12,7 +12,7 @@ from gravgrid.geometry.grid import Window
 from gravgrid.terrain import paging
 from gravgrid.terrain.fast import pyramid, sources
 from gravgrid.terrain.grids import lazy_grid
-from gravgrid.terrain.model import Model
+from gravgrid.terrain.model.assembly import Model
 from oracles import error_at_suspects, exact_cells, worst_error
 
 SMALL, LARGE = terrains.hard_cases(40), terrains.hard_cases(160)

@@ -10,7 +10,7 @@ import numpy as np
 from gravgrid.geometry.grid import Window
 from gravgrid.kernels.moments import FIELDS, FINEST_STORED, merge_blocks, summarise_cells
 from gravgrid.kernels.surface import Cells
-from gravgrid.terrain.sheets import Sheet, Singles
+from gravgrid.terrain.model.sheets import Sheet, Singles
 
 PAGE = 64  # blocks along a page's side
 PAGE_LEVELS = (5, 7, 9, 11)

@@ -27,8 +27,8 @@ from gravgrid.kernels.surface import Cells
 from gravgrid.kernels.vectors import WIDTH
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey, Pyramid
-from gravgrid.terrain.settings import Settings
-from gravgrid.terrain.sheets import Sheet
+from gravgrid.terrain.model.settings import Settings
+from gravgrid.terrain.model.sheets import Sheet
 
 # Shares of the tolerance, set so that the worst terrains in tests/terrains.py use about half.
 SHARES = Budget(

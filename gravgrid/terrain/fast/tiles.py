@@ -28,8 +28,8 @@ from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey
 from gravgrid.terrain.fast.sources import box_around, load_source, rules_for, with_enough_room
 from gravgrid.terrain.fast.stencils import margin_for, stencil_for
-from gravgrid.terrain.settings import Settings
-from gravgrid.terrain.sheets import Sheet, Singles
+from gravgrid.terrain.model.settings import Settings
+from gravgrid.terrain.model.sheets import Sheet, Singles
 
 _LIFETIME = 256  # cells; wider boxes would make fewer blocks twice, but outgrow the CPU's cache
 

@@ -13,7 +13,7 @@ from gravgrid.geometry.ground import Ground
 from gravgrid.kernels.surface import Cells
 
 Singles = NDArray[np.float32]
-_NO_CEILING = np.empty((0, 0), np.float32)
+NO_CEILING = np.empty((0, 0), np.float32)
 
 
 class Layer(NamedTuple):
@@ -34,8 +34,9 @@ class Sheet:
     extent: Window
     read: LayerReader
     density: float  # a typical one, for the error estimates
-    is_bilinear: bool = False
+    role: str  # the same in the sheets that nested DEMs have for one material
     sign: float = 1.0
+    is_bilinear: bool = False
     is_underfoot: bool = False  # whether every target of a grid lies on it
     is_bent: bool = False  # whether it follows the ground when that is bent to a station
 
@@ -46,5 +47,5 @@ class Sheet:
         rows, columns = extent.intersection(window).within(window)
         density[: rows.start] = density[rows.stop :] = 0
         density[:, : columns.start] = density[:, columns.stop :] = 0
-        ceiling = _NO_CEILING if ceiling is None else ceiling
+        ceiling = NO_CEILING if ceiling is None else ceiling
         return Cells(heights, density, ceiling, window.top, window.left, self.is_bilinear)

@@ -15,7 +15,7 @@ from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.geometry.grid import Grid, Window
 from gravgrid.geometry.labels import grid_of, source_of
 from gravgrid.geometry.windows import window_reader
-from gravgrid.terrain.sheets import Singles
+from gravgrid.terrain.model.sheets import Singles
 
 _DEEPEST, _HIGHEST, _ABSURD = -11_500.0, 9_000.0, 32_000.0
 _USUAL_VOIDS = (-9999.0, 9999.0, -999.0)
@@ -31,23 +31,22 @@ def _extent_of(grid: Grid) -> Window:
 
 
 class Heights:
-    def __init__(self, dem: DataArray, crs: Any = None, voids: str = "skip") -> None:
-        self._voids = voids
+    def __init__(self, dem: DataArray, crs: Any = None) -> None:
         self.name = source_of(dem)
         self.grid = grid_of(dem, crs)
         self.extent = _extent_of(self.grid)
         self._reader = window_reader(dem, heights=True)
         self.token = self._reader.token
 
-    def read(self, window: Window) -> Singles:
+    def read(self, window: Window, voids: str = "skip") -> Singles:
         """Metres, with NaN outside and in the voids that stay."""
         heights = self._checked(window)
         inside = window.intersection(self.grid.window)
-        if self._voids != "skip" and np.isnan(heights[inside.within(window)]).any():
+        if voids != "skip" and np.isnan(heights[inside.within(window)]).any():
             for tile in inside.tiles(_FILL_TILE):
                 part = heights[tile.within(window)]
                 if np.isnan(part).any():
-                    part[:] = self._filled(tile) if self._voids == "fill" else np.nan_to_num(part)
+                    part[:] = self._filled(tile) if voids == "fill" else np.nan_to_num(part)
         return heights
 
     def _filled(self, window: Window) -> Singles:
@@ -71,18 +70,19 @@ class Heights:
                     f"If it marks voids, give --dem-nodata={extreme:g} (in Python, `nodata`)."
                 )
         if high > _HIGHEST:
-            self.warn("is higher than any mountain. If its heights are feet, give --dem-units ft.")
+            warn(f"{self.name} is higher than any mountain. For feet, give --dem-units ft.")
         return heights
 
-    def warn(self, message: str) -> None:
-        text = f"{self.name} {message}"
-        if distributed := sys.modules.get("distributed"):
-            # What distributed.warn sends to the client, without its echo in the worker's log.
-            event = {"message": pickle.dumps(text), "category": pickle.dumps(GravgridWarning)}
-            with suppress(ValueError, AttributeError):  # not on a worker, or still being imported
-                distributed.get_worker().log_event("warn", event)
-                return
-        warnings.warn(text, GravgridWarning, stacklevel=2)
+
+def warn(text: str) -> None:
+    """A warning that reaches the user from inside a task, on a cluster too."""
+    if distributed := sys.modules.get("distributed"):
+        # What distributed.warn sends to the client, without its echo in the worker's log.
+        event = {"message": pickle.dumps(text), "category": pickle.dumps(GravgridWarning)}
+        with suppress(ValueError, AttributeError):  # not on a worker, or still being imported
+            distributed.get_worker().log_event("warn", event)
+            return
+    warnings.warn(text, GravgridWarning, stacklevel=2)
 
 
 def _is_void_marker(heights: Singles, value: float) -> bool:

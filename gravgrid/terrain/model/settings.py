@@ -6,6 +6,7 @@ from numbers import Real
 from gravgrid.constants import EARTH_RADIUS, TERRAIN_RADIUS
 from gravgrid.errors import InputError
 from gravgrid.geometry.ground import Ground
+from gravgrid.terrain.model.zones import CHARTS, Zone, clipped
 
 LARGEST_RADIUS = 500_000.0
 _TIE = 1 + 1e-9  # a cell centre exactly on a radius lies within it, whatever the rounding
@@ -45,7 +46,16 @@ class Settings:
             raise InputError("--inner-radius must be less than --radius.")
         check_range("tolerance", self.tolerance, 0.001, 1, "mGal")
         check_choice("earth", self.earth, ("sphere", "flat"))
-        check_choice("method", self.method, ("fast", "exact"))
+        check_choice("method", self.method, ("fast", "exact", *CHARTS))
+        if chart := CHARTS.get(self.method):
+            object.__setattr__(self, "radius", min(self.radius, chart[-1].outer))
+            if not self.zones:
+                raise InputError(f"No {self.method} zone lies between --inner-radius and --radius.")
+
+    @property
+    def zones(self) -> list[Zone]:
+        """Those of a method that has them, cut to the radii."""
+        return clipped(CHARTS.get(self.method, []), self.inner_radius, self.radius)
 
     @property
     def curvature(self) -> float:

@@ -1,0 +1,47 @@
+"""One sheet's pull on a batch of scattered points."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from gravgrid.geometry.grid import Floats
+from gravgrid.geometry.ground import Footprint
+from gravgrid.kernels.acceptance import Rules
+from gravgrid.kernels.blocks import Pool, Source
+from gravgrid.kernels.leaves import new_leaf
+from gravgrid.kernels.sifting import Lists
+from gravgrid.kernels.stations import sum_at_stations
+from gravgrid.terrain.fast.pyramid import Blocks, PageKey
+from gravgrid.terrain.fast.sources import box_around, load_source, rules_for, with_enough_room
+from gravgrid.terrain.model.settings import Settings
+from gravgrid.terrain.model.sheets import Sheet
+
+
+def _attempt(
+    source: Source, points: Floats, rules: Rules, pool: Pool, lists: Lists, _: int
+) -> Floats:
+    totals, roots = np.zeros(len(points)), np.empty(pool.blocks.size, np.int32)
+    sum_at_stations(source, points, rules, (pool, lists, new_leaf(), roots), totals)
+    return totals
+
+
+def points_pull(
+    sheet: Sheet,
+    pages: Mapping[PageKey, Blocks],
+    points: Floats,
+    settings: Settings,
+    tolerance: float,
+) -> Floats:
+    """The pull, in mGal, on rows of x, y, z, height, lift and reach."""
+    footprint, totals = Footprint.around(points[:, :3]), np.zeros(len(points))
+    relative = (points - [*footprint.centre, 0, 0, 0]) * [1, 1, 1, 1, sheet.is_bent, 1]
+    guard = float(relative[relative[:, 4] != 0, 5].max(initial=0))
+    box = box_around(footprint, points[:, 3], settings, guard)
+    for extent in sheet.ground.reach(sheet.extent, footprint, settings.radius):
+        rules = rules_for(sheet, extent, settings, tolerance)
+        source, rules = load_source(sheet, extent, pages, footprint.centre, box, rules)
+        totals += with_enough_room(partial(_attempt, source, np.ascontiguousarray(relative), rules))
+    return totals

@@ -1,0 +1,1 @@
+"""What is summed: the options, the DEMs, and the sheets of rock and water that they make."""

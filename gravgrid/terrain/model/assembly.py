@@ -1,0 +1,131 @@
+"""From DEMs and options to the sheets of mass that the engine sums."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from dask.base import tokenize
+from xarray import DataArray
+
+from gravgrid.constants import ROCK_DENSITY, WATER_DENSITY
+from gravgrid.errors import InputError
+from gravgrid.geometry.grid import Window
+from gravgrid.geometry.ground import Bounds
+from gravgrid.geometry.sampling import Sampler
+from gravgrid.terrain.model.heights import Heights
+from gravgrid.terrain.model.materials import Airy, Materials
+from gravgrid.terrain.model.nesting import nest
+from gravgrid.terrain.model.settings import Settings, check_choice, check_density
+from gravgrid.terrain.model.sheets import Singles
+
+Dems = DataArray | Sequence[DataArray]
+RECORDED = (
+    *Settings.__dataclass_fields__,
+    "density",
+    "voids",
+    "surface",
+    "station_height",
+    "sea",
+    "water_density",
+)
+
+
+def listed(dem: Dems) -> list[DataArray]:
+    dems = list(dem) if isinstance(dem, list | tuple) else [dem]
+    if not dems:
+        raise InputError("There is no DEM. Give at least one.")
+    return dems  # type: ignore[return-value]
+
+
+def _materials(
+    density: float | DataArray,
+    sea: bool,
+    water_surface: DataArray | None,
+    water_density: float,
+    geoid: DataArray | None,
+) -> Materials:
+    check_density("water-density", water_density)
+    if not isinstance(density, DataArray):
+        check_density("density", density)
+    return Materials(
+        Sampler(density, bilinear=False) if isinstance(density, DataArray) else float(density),
+        sea,
+        None if water_surface is None else Sampler(water_surface, bilinear=False, heights=True),
+        float(water_density),
+        None if geoid is None else Sampler(geoid, bilinear=True, heights=True),
+    )
+
+
+class Model:
+    """Everything that a task needs. Not a dataclass, as dask would look inside one."""
+
+    def __init__(
+        self,
+        dem: Dems,
+        *,
+        for_stations: bool = False,
+        density: float | DataArray = ROCK_DENSITY,
+        voids: str = "skip",
+        surface: str | None = None,
+        station_height: str = "warp",
+        sea: bool = False,
+        water_surface: DataArray | None = None,
+        water_density: float = WATER_DENSITY,
+        bounds: Bounds | None = None,
+        dem_crs: Any = None,
+        geoid: DataArray | None = None,
+        roots: Airy | None = None,
+        **options: Any,
+    ) -> None:
+        surface = surface or ("bilinear" if for_stations else "prisms")
+        check_choice("surface", surface, ("prisms", "bilinear"))
+        check_choice("voids", voids, ("skip", "fill", "sea-level"))
+        check_choice("station-height", station_height, ("warp", "dem", "measured"))
+        self.settings, self.station_height = Settings(**options), station_height
+        self.materials = _materials(density, bool(sea), water_surface, water_density, geoid)
+        dems = [Heights(array, dem_crs) for array in listed(dem)]
+        self.parts = nest(dems, surface == "bilinear", voids)
+        self.finest = dems.index(self.parts[0].heights)  # its place among the DEMs given
+        self.ground = self.parts[0].ground
+        self.window = self.ground.grid.window if bounds is None else self.ground.window_of(bounds)
+        keep_apart = for_stations or bool(self.settings.zones)
+        self.sheets = [
+            sheet
+            for part in self.parts
+            for sheet in (
+                self.materials.root_sheets(part, roots)
+                if roots
+                else self.materials.sheets(part, keep_apart)
+            )
+        ]
+        self.tolerance_each = self.settings.tolerance / len(self.sheets)
+        self.is_never_negative = self.settings.earth == "flat" and not (
+            self.materials.has_water or roots
+        )
+
+        grids = {k: v for k, v in vars(self.materials).items() if isinstance(v, Sampler)}
+        for grid in grids.values():
+            grid.check_fits(self.ground.grid.crs)
+        record = {
+            "dem": ", ".join(dem.name for dem in dems),
+            "dem_files": [name for array in listed(dem) for name in array.attrs.get("sources", ())],
+            **vars(self.settings),
+            **vars(self.materials),
+            **{name: grid.name for name, grid in grids.items()},
+            "surface": surface,
+            "voids": voids,
+            "station_height": station_height if for_stations else None,
+            "bounds": bounds and list(bounds),
+            **(roots._asdict() if roots else {}),
+        }
+        self.attrs = {
+            k: int(v) if isinstance(v, bool) else v
+            for k, v in record.items()
+            if v not in (None, [])
+        }
+        content = [(dem.token, repr(dem.grid)) for dem in dems], [g.token for g in grids.values()]
+        self.token: str = tokenize(content, self.attrs)
+
+    def target_heights(self, window: Window) -> Singles:
+        return self.materials.top(self.parts[0], window)

@@ -1,0 +1,161 @@
+"""What lies in and on the ground: rock, water, and the roots that carry them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gravgrid.constants import ROCK_DENSITY
+from gravgrid.errors import InputError
+from gravgrid.geometry.grid import Window
+from gravgrid.geometry.sampling import Sampler
+from gravgrid.terrain.model.heights import warn
+from gravgrid.terrain.model.nesting import Part
+from gravgrid.terrain.model.sheets import Layer, Sheet, Singles
+
+_DENSE_ROCK = 3300.0
+_SHALLOWEST_SEA = -20.0  # metres; coastal DEMs are often a little below zero
+
+
+class Airy(NamedTuple):
+    crust: float
+    contrast: float
+
+
+@dataclass(frozen=True, eq=False)
+class Materials:
+    density: float | Sampler
+    sea: bool
+    water_surface: Sampler | None
+    water_density: float
+    geoid: Sampler | None
+
+    @property
+    def has_water(self) -> bool:
+        return self.sea or self.water_surface is not None
+
+    def above_datum(self, part: Part, window: Window, heights: Singles) -> Singles:
+        """Heights above sea level as heights above the ellipsoid, if there is a geoid."""
+        if self.geoid is None:
+            return heights
+        raised: Singles = (heights + self.geoid.on(part.ground.grid, window)).astype(np.float32)
+        if (np.isnan(raised) & ~np.isnan(heights)).any():
+            raise InputError(f"{self.geoid.name} does not cover the DEM. Give a wider geoid.")
+        return raised
+
+    def water_level(self, part: Part, window: Window) -> Singles:
+        """Above sea level; there is water where the ground is lower. NaN where there is none."""
+        level = np.full(window.shape, 0.0 if self.sea else np.nan, np.float32)
+        if self.water_surface is not None:
+            given = self.water_surface.on(part.ground.grid, window)
+            np.copyto(level, given, where=np.isfinite(given), casting="same_kind")
+        return level
+
+    def top(self, part: Part, window: Window) -> Singles:
+        """The ground, or the water above it."""
+        heights = part.surface(window)
+        if self.has_water:
+            level = self.water_level(part, window)
+            heights = np.where(level > heights, level, heights)
+        return self.above_datum(part, window, heights)
+
+    def rock_density(self, part: Part, window: Window, heights: Singles) -> Singles:
+        if not isinstance(self.density, Sampler):
+            return part.weights(window, heights, self.density)
+        weights = part.weights(window, heights, 1.0)
+        weights[weights > 0] *= checked_density(
+            self.density, self.density.on(part.ground.grid, window)[weights > 0]
+        )
+        return weights
+
+    def _rock(self, part: Part, less_water: bool, window: Window) -> Layer:
+        heights = part.surface(window)
+        _comment_on(heights[window.intersection(part.heights.extent).within(window)], part, self)
+        density = self.rock_density(part, window, heights)
+        if less_water:
+            is_wet = self.water_level(part, window) > heights
+            density -= is_wet * part.weights(window, heights, self.water_density)
+        return Layer(self.above_datum(part, window, heights), density)
+
+    def _water(self, part: Part, is_bed: bool, window: Window) -> Layer:
+        around, level = part.surface(window.padded(1)), self.water_level(part, window)
+        heights = lowest = around[1:-1, 1:-1].copy()
+        if part.is_bilinear:  # a dry cell's flank may dip under the water
+            rows = np.fmin(np.fmin(around[:-2], around[1:-1]), around[2:])
+            lowest = np.fmin(np.fmin(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:])
+        density = part.weights(window, heights, self.water_density) * (level > lowest)
+        level = self.above_datum(part, window, level)
+        if not is_bed:
+            return Layer(level, density)
+        return Layer(self.above_datum(part, window, heights), density, np.nan_to_num(level))
+
+    def _root(self, part: Part, airy: Airy, is_foot: bool, window: Window) -> Layer:
+        heights = part.surface(window)
+        depth = np.full(window.shape, airy.crust, np.float32)
+        if is_foot:
+            water = np.fmax(self.water_level(part, window) - heights, 0) * self.water_density
+            share = np.maximum(part.weights(window, heights, 1.0), np.float32(1e-9))
+            depth += (
+                self.rock_density(part, window, heights) / share * heights + water
+            ) / airy.contrast
+        return Layer(-depth, part.weights(window, heights, airy.contrast))
+
+    def sheets(self, part: Part, keep_apart: bool) -> list[Sheet]:
+        """Rock, then any water's surface and bed. Prisms of one density take the bed with them."""
+        sheet = partial(Sheet, part.ground, part.extent)
+        density = _DENSE_ROCK if isinstance(self.density, Sampler) else self.density
+        is_plain = not (keep_apart or part.is_bilinear or isinstance(self.density, Sampler))
+        less_water = self.has_water and is_plain and density > self.water_density
+        follows_ground = {"is_bilinear": part.is_bilinear, "is_bent": True}
+        read = partial(self._rock, part, less_water)
+        sheets = [
+            sheet(read, density, "rock", 1.0, is_underfoot=not self.has_water, **follows_ground)
+        ]
+        if self.has_water:
+            sheets.append(sheet(partial(self._water, part, False), self.water_density, "water"))
+        if self.has_water and not less_water:
+            read = partial(self._water, part, True)
+            sheets.append(sheet(read, self.water_density, "bed", -1.0, **follows_ground))
+        return sheets
+
+    def root_sheets(self, part: Part, airy: Airy) -> list[Sheet]:
+        """Their sum is the downward attraction of the roots, which are lighter than the mantle."""
+        return [
+            Sheet(
+                part.ground,
+                part.extent,
+                partial(self._root, part, airy, is_foot),
+                airy.contrast,
+                role,
+                sign,
+            )
+            for role, is_foot, sign in (("crust", False, 1.0), ("root", True, -1.0))
+        ]
+
+
+def checked_density(grid: Sampler, values: np.ndarray) -> np.ndarray:
+    """Values of a density grid, with the usual density where it has none."""
+    if ((values != 0) & (values < 25) | (values > 25_000)).any():
+        raise InputError(
+            f"{grid.name} holds densities from {np.nanmin(values):g} to {np.nanmax(values):g}. "
+            "Give kg/m³ (g/cm³ times 1000), and declare any nodata value."
+        )
+    if np.isnan(values).any():
+        warn(f"{grid.name} does not cover all the ground. The rest takes {ROCK_DENSITY:g} kg/m³.")
+    return np.nan_to_num(values, nan=ROCK_DENSITY)
+
+
+def _comment_on(heights: Singles, part: Part, materials: Materials) -> None:
+    if not heights.size:
+        return
+    if np.isnan(heights.min()):
+        warn(f"{part.heights.name} has voids, which add nothing. See --voids.")
+    is_deep = not materials.has_water and np.fmin.reduce(heights, axis=None) < _SHALLOWEST_SEA
+    if is_deep and np.count_nonzero(heights < _SHALLOWEST_SEA) > 1e-3 * heights.size:
+        warn(
+            f"{part.heights.name} has ground below sea level, which is taken as dry. "
+            "If it is sea floor, give --sea."
+        )
