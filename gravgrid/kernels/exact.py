@@ -176,7 +176,7 @@ def _outline(terms: Floats, cell: int, point: Point) -> tuple[float, float, floa
 
 @inline
 def _bent_top(cell: _Cell, u: float, v: float, chord2: float, point: Point) -> float:
-    bend = point.lift * max(1 - chord2 / point.reach**2, 0.0) ** 2
+    bend = point.lift * max(1 - math.sqrt(chord2) / point.reach, 0.0) ** 2
     return _top(cell.tops, cell.index, u, v) + bend
 
 
@@ -207,7 +207,7 @@ def _split(cell: _Cell, u: float, v: float, du: float, dv: float, point: Point) 
     if distance < 1.2 * size:
         smallest = max(_SMALLEST_PANEL, 0.002 * width * cell.is_prism)
         return 0, 0 if size < smallest else 1 if side_u > side_v else 2
-    bend = 1.6 * abs(point.lift) / point.reach if distance < point.reach + size else 0.0
+    bend = 2 * abs(point.lift) / point.reach if distance < point.reach + size else 0.0
     tops, at = cell.tops, cell.index
     rise_u = du * (abs(tops[1, at] + v * tops[3, at]) + dv * abs(tops[3, at])) + bend * side_u
     rise_v = dv * (abs(tops[2, at] + u * tops[3, at]) + du * abs(tops[3, at])) + bend * side_v

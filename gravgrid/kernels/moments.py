@@ -34,6 +34,12 @@ FIELDS = len(Moments._fields)
 LOW, HIGH = Moments._fields.index("low"), Moments._fields.index("high")
 FINEST_STORED = 2  # smaller blocks are made from the cells when they are needed
 
+# Means across 4 cells of the 6 hat functions φ that reach into them: φ, uφ, φ² and φ by the next.
+_HAT = np.array([1, 7, 8, 8, 7, 1]) / 32
+_HAT_MOMENT = np.array([-11, -59, -24, 24, 59, 11]) / 192
+_HAT_SQUARE = np.array([1, 15, 16, 16, 15, 1]) / 96
+_HAT_OVERLAP = np.array([1, 2, 2, 2, 1]) / 48
+
 
 @inline
 def _nothing() -> Moments:
@@ -156,6 +162,52 @@ def block_of_cells(cells: Cells, row: int, column: int, size: int) -> Moments:
 
 
 @inline
+def _row_product(heights: NDArray[np.float32], i: int, k: int, left: int, base: float) -> float:
+    """∫ of the product of two rows' linear interpolants across a block."""
+    total = 0.0
+    for j in range(6):
+        first, second = heights[i, left + j] - base, heights[k, left + j] - base
+        total += _HAT_SQUARE[j] * first * second
+        if j < 5:
+            crossed = first * (heights[k, left + j + 1] - base) + second * (
+                heights[i, left + j + 1] - base
+            )
+            total += _HAT_OVERLAP[j] * crossed
+    return total
+
+
+@inline
+def _plain_bilinear_block(cells: Cells, top: int, left: int) -> Moments:
+    """4 by 4 cells from the 6 by 6 heights that shape them; no mass if that is not enough."""
+    density, ceiling = np.float64(cells.density[top, left]), math.inf
+    for index in range(16):
+        i, j = top + (index >> 2), left + (index & 3)
+        density *= cells.density[i, j] == cells.density[top, left]
+        ceiling = smaller(ceiling, ceiling_of(cells, i, j))
+    base = low = high = np.float64(cells.heights[top, left])
+    h = uh = vh = twist = hh = 0.0
+    for i in range(6):
+        row, mean, moment = top - 1 + i, 0.0, 0.0
+        for j in range(6):
+            height = cells.heights[row, left - 1 + j]
+            mean, moment = (
+                mean + _HAT[j] * (height - base),
+                moment + _HAT_MOMENT[j] * (height - base),
+            )
+            low, high = smaller(low, height), larger(high, height)
+        h, uh = h + _HAT[i] * mean, uh + _HAT[i] * moment
+        vh, twist = vh + _HAT_MOMENT[i] * mean, twist + _HAT_MOMENT[i] * moment
+        hh += _HAT_SQUARE[i] * _row_product(cells.heights, row, row, left - 1, base)
+        if i < 5:
+            hh += 2 * _HAT_OVERLAP[i] * _row_product(cells.heights, row, row + 1, left - 1, base)
+    mass, spread = 16 * density if high <= ceiling else 0.0, 16 / 12
+    mass = 0.0 if math.isnan(h) else mass
+    return Moments(
+        mass, 0.0, 0.0, base + h, spread, 0.0, spread, uh, vh, hh - h * h, twist, low, high, 16.0
+    )
+
+
+@inline
 def unpack(blocks: NDArray[np.float32], index: int) -> Moments:
     b, f = blocks[index], np.float64
     return Moments(
@@ -175,7 +227,13 @@ def summarise_cells(cells: Cells, top: int, left: int, blocks: NDArray[np.float3
     """Fill a window of the finest stored level, whose first block is (`top`, `left`)."""
     for i in range(blocks.shape[0]):
         for j in range(blocks.shape[1]):
-            _pack(blocks[i], j, block_of_cells(cells, top + i, left + j, 1 << FINEST_STORED))
+            moments = _nothing()
+            if cells.bilinear:
+                row, column = 4 * (top + i) - cells.top, 4 * (left + j) - cells.left
+                moments = _plain_bilinear_block(cells, row, column)
+            if moments.mass == 0:
+                moments = block_of_cells(cells, top + i, left + j, 1 << FINEST_STORED)
+            _pack(blocks[i], j, moments)
 
 
 @kernel

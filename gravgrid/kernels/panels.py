@@ -12,7 +12,7 @@ from gravgrid.kernels.column import FULL, log_height, pull, source_scale
 from gravgrid.kernels.compile import inline, step
 from gravgrid.kernels.lattice import Patch, dot, length, offsets_on, place_on
 from gravgrid.kernels.surface import Cells, Quadrant, ceiling_of, height_on, quadrant_of
-from gravgrid.kernels.vectors import Quad, larger, load, part, smaller, total
+from gravgrid.kernels.vectors import Quad, larger, load, part, rsqrt, smaller, total
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(4)
 _U = np.tile(_NODES, 4).astype(np.float32)
@@ -45,8 +45,8 @@ class _Panel(NamedTuple):
 
 
 @inline
-def _bend(target: Target, chord2: Any) -> Any:
-    closeness = larger(1.0 - chord2 * (1 / target.reach**2), 0.0)
+def _bend(target: Target, distance: Any) -> Any:
+    closeness = larger(1.0 - distance * (1 / target.reach), 0.0)
     return closeness * closeness * target.lift
 
 
@@ -74,12 +74,12 @@ def _assess(top: _Top, panel: _Panel, target: Target) -> tuple[float, bool, bool
     side_u, side_v = panel.half_u * length(top.patch.u), panel.half_v * length(top.patch.v)
     radius = math.sqrt(side_u**2 + side_v**2)
     surface = top.quadrant
-    steepest_bend = 1.6 * abs(target.lift) / target.reach if distance < target.reach + radius else 0
+    steepest_bend = 2 * abs(target.lift) / target.reach if distance < target.reach + radius else 0
     twist = abs(surface.twist) * panel.half_u * panel.half_v
     rise_u = abs(surface.across + surface.twist * panel.v) * panel.half_u + steepest_bend * side_u
     rise_v = abs(surface.down + surface.twist * panel.u) * panel.half_v + steepest_bend * side_v
     rise = rise_u + rise_v + twist
-    height = height_on(surface, panel.u, panel.v) + _bend(target, distance**2)
+    height = height_on(surface, panel.u, panel.v) + _bend(target, distance)
     slant = math.sqrt(distance**2 + (smaller(height, top.ceiling) - target.height) ** 2)
     level_error = _gauss_error(radius, distance)
     slant_error = _gauss_error(math.sqrt(radius**2 + rise**2), slant)
@@ -104,7 +104,9 @@ def _integrate(top: _Top, panel: _Panel, target: Target, curvature: float) -> fl
     z = offsets_on(local, 2, du, dv) + part(centre, 2)
     area = offsets_on(local, 3, du, dv) + part(centre, 3)
     chord2 = x * x + y * y + z * z
-    height = height_on(top.quadrant, du + panel.u, dv + panel.v) + _bend(target, chord2)
+    height = height_on(top.quadrant, du + panel.u, dv + panel.v) + _bend(
+        target, chord2 * rsqrt(chord2)
+    )
     zeta = log_height(smaller(height, top.ceiling), curvature)
     each = pull(chord2, zeta, log_height(target.height, curvature), curvature, FULL, 0.0)
     mass = area * source_scale(zeta, curvature) * load(_WEIGHTS, 0)

@@ -92,9 +92,8 @@ def add_sector_means(
             for index in range(1, offsets.shape[1]):
                 to_east, to_north = offsets[sector, index, 0], offsets[sector, index, 1]
                 dx, dy = to_east - x, to_north - y
-                bend = (
-                    lift * max(1 - (to_east**2 + to_north**2) / reach**2, 0.0) ** 2 if lift else 0.0
-                )
+                bend = lift * max(1 - math.sqrt(to_east**2 + to_north**2) / reach, 0.0) ** 2
+
                 at = row + dx * row_x + dy * row_y, column + dx * column_x + dy * column_y
                 density, height = _sample(cells, at[0] / size, at[1] / size, bend)
                 mass, moment = mass + density, moment + density * height

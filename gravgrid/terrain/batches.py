@@ -23,7 +23,7 @@ from gravgrid.terrain.model.nesting import Part
 from gravgrid.terrain.paging import Pager, SheetPage, pages_by_sheet
 from gravgrid.terrain.sectors import coverage, zone_pulls
 
-WARP_CELLS = 2.0  # the reach of the bend towards a station
+WARP_CELLS = 1.0  # the reach of the bend towards a station
 _MOST_STATIONS = {"exact": 64}
 _MOST_BY_DEFAULT = 4096
 
