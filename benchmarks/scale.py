@@ -3,10 +3,9 @@
 import sys
 
 import dems
-from measure import cost_of, gravgrid_command
-
 import gravgrid
 from gravgrid.io.scheduling import computing
+from measure import cost_of, gravgrid_command
 
 _GRAPH = """
 import dask.array, gravgrid, numpy, xarray

@@ -2,13 +2,13 @@
 
 import warnings
 
-import dems
 import numpy as np
 import pandas as pd
+
+import dems
+import gravgrid
 import peers
 from measure import cost_of, gravgrid_command
-
-import gravgrid
 
 
 def _synthetic_stations(dem, count, border):

@@ -7,9 +7,12 @@ from gravgrid._version import __version__
 from gravgrid.errors import GravgridWarning, InputError
 
 if TYPE_CHECKING:
+    from gravgrid import formulas
     from gravgrid.io.reading import open_dem, open_grid
     from gravgrid.io.tables import read_table, write_table
     from gravgrid.io.writing import write_grid
+    from gravgrid.reduction.density import estimate_density
+    from gravgrid.reduction.reducing import corrections, reduce
     from gravgrid.terrain.correction import terrain_correction
     from gravgrid.terrain.planning import plan_terrain
     from gravgrid.terrain.verification import verify
@@ -18,10 +21,14 @@ __all__ = [
     "GravgridWarning",
     "InputError",
     "__version__",
+    "corrections",
+    "estimate_density",
+    "formulas",
     "open_dem",
     "open_grid",
     "plan_terrain",
     "read_table",
+    "reduce",
     "terrain_correction",
     "verify",
     "write_grid",
@@ -30,6 +37,9 @@ __all__ = [
 
 # Loaded on first use, so that `gravgrid --help` does not wait for xarray and Numba.
 _HOMES = {
+    "corrections": "gravgrid.reduction.reducing",
+    "estimate_density": "gravgrid.reduction.density",
+    "reduce": "gravgrid.reduction.reducing",
     "open_dem": "gravgrid.io.reading",
     "open_grid": "gravgrid.io.reading",
     "plan_terrain": "gravgrid.terrain.planning",
@@ -42,6 +52,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    if name == "formulas":
+        return import_module("gravgrid.formulas")
     if name not in _HOMES:
         raise AttributeError(f"module 'gravgrid' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

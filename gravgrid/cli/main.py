@@ -16,6 +16,9 @@ from gravgrid.cli.reporting import plain_messages
 # Each is `command` in the module of that name. The summaries are here so that --help loads none.
 _COMMANDS = {
     "terrain": "Compute terrain corrections from a DEM.",
+    "corrections": "Compute every correction at every cell of a DEM.",
+    "reduce": "Reduce observed gravity to Bouguer anomalies.",
+    "density": "Estimate the density of the topography.",
 }
 
 

@@ -10,7 +10,7 @@ import click
 Decorator = Callable[[Any], Any]
 
 
-class _NumberOrGrid(click.ParamType):
+class _NumberOrGrid(click.ParamType):  # type: ignore[type-arg]
     name = "number|grid"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> float | Path:

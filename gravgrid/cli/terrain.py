@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import click
 import gravgrid
 from gravgrid.cli import options
 from gravgrid.cli.ground import ground_options, take_ground
-from gravgrid.cli.jobs import Job, job_options, warn_of_edge
+from gravgrid.cli.heavy import HeavyJob, heavy_options
 
 
 @click.command("terrain")
@@ -26,7 +27,7 @@ from gravgrid.cli.jobs import Job, job_options, warn_of_edge
 @options.columns
 @options.encoding
 @options.bounds
-@job_options
+@heavy_options
 def command(
     dems: tuple[str, ...],
     stations: Path | None,
@@ -38,26 +39,18 @@ def command(
 
     A DEM is a raster or a folder of tiles. Of several DEMs, the finest with data wins.
     """
-    job, ground = Job.take(values), take_ground(dems, values, variable)
-    chosen, table = {**ground.options, **values}, None
-    if stations:
-        job.check_table_output([*ground.files, stations])
-        table = job.read_table(stations, chosen.pop("columns"), encoding)
-    else:
+    job, ground = HeavyJob.take(values), take_ground(dems, values, variable)
+    ground.options.update(values)
+    if stations is None:
         job.check_output(ground.files)
-    plan = gravgrid.plan_terrain(ground.dems, table, **chosen)
-    job.announce(plan, chosen.get("method"))
-    if job.dry_run:
+        if job.begin(ground):
+            result = gravgrid.terrain_correction(ground.dems, **ground.options)
+            job.write_grid(result, partial(job.check, ground=ground) if job.verify else None)
         return
-
-    def check(result: Any) -> dict[str, Any]:
-        return job.record(gravgrid.verify(result, ground.dems, job.verify or 0, **chosen), chosen)
-
-    if table is None:
-        job.write_grid(gravgrid.terrain_correction(ground.dems, **chosen), check)
-    else:
+    job.check_table_output([*ground.files, stations])
+    table = job.read_table(stations, ground.options.pop("columns"), encoding)
+    if job.begin(ground, table):
         with job.computing():
-            result = gravgrid.terrain_correction(ground.dems, table, **chosen)
-            result.attrs.update(check(result) if job.verify else {})
+            result = gravgrid.terrain_correction(ground.dems, table, **ground.options)
+            result.attrs.update(job.check(result, ground))
         job.write_table(result, "terrain_correction")
-    warn_of_edge(plan)

@@ -119,6 +119,18 @@ class Grid:
         determinant = a * e - b * d
         return (a * dy - d * dx) / determinant, (e * dx - b * dy) / determinant
 
+    def window_for(self, other: Grid) -> Window | None:
+        """Where another grid's cells are among this one's, if they are the same cells."""
+        if self.crs != other.crs and not (
+            self.crs and other.crs and self.crs.equals(other.crs, ignore_axis_order=True)
+        ):
+            return None
+        rows, columns = np.array([[0, other.shape[0], 0], [0, 0, other.shape[1]]])
+        shifts = np.array(self.index(*other.xy(rows, columns))) - [rows, columns]
+        corner = shifts[:, :1].round()
+        is_same = np.abs(shifts - corner).max() < 1e-3
+        return other.window.shifted(*corner.ravel().astype(int).tolist()) if is_same else None
+
     def crop(self, window: Window) -> Grid:
         x, y = self.xy(window.top, window.left)
         return Grid(window.shape, self.transform._replace(c=float(x), f=float(y)), self.crs)

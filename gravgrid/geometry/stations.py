@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -105,6 +105,15 @@ class Columns:
             _warn(f"{self.source} has no {lacking} on {self.name_rows(new)}: no results there.")
             self._reported |= new
         return np.asarray(~missing)
+
+    def with_results(self, added: Mapping[str, Any], stale: Sequence[str] = ()) -> pd.DataFrame:
+        """A copy of the table with these columns added, and those that they outdate removed."""
+        if replaced := [name for name in (*added, *stale) if name in self._names]:
+            _warn(f"{self.source} already has {', '.join(replaced)}, which the results replace.")
+        result = self.table.drop(columns=list(stale)).assign(**added)
+        mapping = {name: own for name, own in self.mapping.items() if name not in added}
+        result.attrs = {**self.table.attrs, **({"columns": mapping} if self.mapping else {})}
+        return result
 
     def name_rows(self, mask: ArrayLike, limit: int = 5) -> str:
         """Such as "line 7 (A12), line 9 and 40 more". A table from pandas has rows, by label."""

@@ -28,8 +28,9 @@ _OPTIONS: dict[str, Any] = {
 
 @cache
 def _source_digest(folder: Path) -> str:
-    """Of the kernels' folder and the constants: all that a kernel may call or read."""
-    files = [*sorted(folder.glob("*.py")), Path(constants.__file__)]
+    """Of all that a kernel may call or read: its own folder, this one, and the constants."""
+    files = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    files.append(Path(constants.__file__))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 

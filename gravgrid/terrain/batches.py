@@ -82,7 +82,7 @@ def _footing(model: Model, part: Part, sites: Sites) -> Footing:
     return Footing(points, ground, misfit, relief)
 
 
-def _batch(
+def batch_result(
     model: Model, part: int, sites: Sites, names: tuple[SheetPage, ...], *blocks: Blocks
 ) -> Found:
     footing, settings = _footing(model, model.parts[part], sites), model.settings
@@ -146,7 +146,7 @@ def compute_at(model: Model, sites: Sites) -> Found:
         if np.isfinite(places).all():
             names, pages = pager.needed(Footprint.around(places))
             key = name, number
-            pager.graph[key] = Task(key, _batch, pager.model_ref, part, own, names, *pages)
+            pager.graph[key] = Task(key, batch_result, pager.model_ref, part, own, names, *pages)
             members.append(batch)
             keys.append(key)
     widths = {"zones": (len(model.settings.zones),), "points": (6,)}

@@ -11,9 +11,9 @@ import numpy as np
 from gravgrid.constants import EARTH_RADIUS, MGAL, G
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Footprint
-from gravgrid.kernels.moments import FINEST_STORED, Moments
-from gravgrid.kernels.sectors import SAMPLES, Ring, Sites, add_sector_means, sample_offsets
-from gravgrid.kernels.surface import Cells
+from gravgrid.kernels.terrain.moments import FINEST_STORED, Moments
+from gravgrid.kernels.terrain.sectors import SAMPLES, Ring, Sites, add_sector_means, sample_offsets
+from gravgrid.kernels.terrain.surface import Cells
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey, Pyramid
 from gravgrid.terrain.model.assembly import Model

@@ -11,6 +11,7 @@ from pandas import DataFrame
 from pyproj import CRS
 
 from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.geometry.grid import Floats
 from gravgrid.geometry.stations import Columns
 from gravgrid.terrain.batches import Found, Sites, compute_at
 from gravgrid.terrain.model.assembly import Model
@@ -19,7 +20,7 @@ _PLAUSIBLE, _NEVER_PLAUSIBLE = 10.0, 100.0  # metres off the DEM, besides the re
 
 
 def _is_on_a_dem(model: Model, x: Any, y: Any, crs: CRS | None) -> NDArray[np.bool_]:
-    return np.array([part.holds(x, y, crs) for part in model.parts]).any(axis=0)  # type: ignore[no-any-return]
+    return np.asarray(np.any([part.holds(x, y, crs) for part in model.parts], axis=0))
 
 
 def sites_of(model: Model, columns: Columns, crs: Any) -> Sites:
@@ -78,15 +79,9 @@ def _comment(model: Model, columns: Columns, sites: Sites, found: Found) -> None
     )
 
 
-def correct_stations(
-    model: Model, table: DataFrame, crs: Any, columns: Any, zones: bool
-) -> DataFrame:
-    if zones and not model.settings.zones:
-        raise InputError("--zones needs a method that has them. Give --method hammer or hayford.")
-    named = Columns(table, columns)
-    sites = sites_of(model, named, crs)
+def terrain_columns(model: Model, columns: Columns, sites: Sites, zones: bool) -> dict[str, Floats]:
     found = compute_at(model, sites)
-    _comment(model, named, sites, found)
+    _comment(model, columns, sites, found)
     has_ground = (found.coverage > 0) | np.isfinite(found.ground)
     added = {
         "terrain_correction": np.where(has_ground, found.correction, np.nan),
@@ -95,10 +90,16 @@ def correct_stations(
     }
     for zone, share in zip(model.settings.zones if zones else (), found.zones.T, strict=False):
         added[f"terrain_zone_{zone.name}"] = np.where(has_ground, share, np.nan)
-    result = table.assign(**added)
-    result.attrs = {
-        **table.attrs,
-        **model.attrs,
-        "station_crs": sites.crs.to_string() if sites.crs else "local",
-    }
+    return added
+
+
+def correct_stations(
+    model: Model, table: DataFrame, crs: Any, columns: Any, zones: bool
+) -> DataFrame:
+    if zones and not model.settings.zones:
+        raise InputError("--zones needs a method that has them. Give --method hammer or hayford.")
+    named = Columns(table, columns)
+    sites = sites_of(model, named, crs)
+    result = named.with_results(terrain_columns(model, named, sites, zones))
+    result.attrs.update(model.attrs, station_crs=sites.crs.to_string() if sites.crs else "local")
     return result

@@ -16,6 +16,7 @@ from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.labels import grid_of
 from gravgrid.geometry.windows import Reader, window_reader
+from gravgrid.terrain.batches import Sites, footings
 from gravgrid.terrain.exact import exact_pull
 from gravgrid.terrain.grids import cell_points
 from gravgrid.terrain.model.assembly import RECORDED, Dems, Model
@@ -115,19 +116,23 @@ def exact_cells(model: Model, rows: NDArray[np.int64], columns: NDArray[np.int64
 
 
 def sample_exactly(result: DataArray, model: Model, count: int) -> Sample:
-    row, column = model.ground.grid.index(*grid_of(result).xy(0.5, 0.5))
-    corner = math.floor(row), math.floor(column)
+    grid = grid_of(result)
+    window = model.ground.grid.window_for(grid)
+    corner = (window.top, window.left) if window else (0, 0)
     chosen = _choose(model, window_reader(result), corner, count)
-    if not len(chosen):
-        raise InputError("The result has no values to verify.")
     rows, columns = chosen[:, :2].astype(np.int64).T
-    exact = exact_cells(model, rows + corner[0], columns + corner[1])
+    if not len(chosen):
+        exact = np.empty(0)
+    elif window:
+        exact = exact_cells(model, rows + corner[0], columns + corner[1])
+    else:  # the result's cells stand on the DEM as stations do
+        sites = Sites(*grid.xy(rows + 0.5, columns + 0.5), np.full(len(rows), np.nan), grid.crs)
+        exact = exact_at(model, footings(model, sites).points)
     return Sample(rows, columns, chosen[:, 2], exact)
 
 
 def _sample_stations(result: DataFrame, model: Model, count: int, crs: Any, columns: Any) -> Sample:
     from gravgrid.geometry.stations import Columns
-    from gravgrid.terrain.batches import footings
     from gravgrid.terrain.stations import sites_of
 
     named = Columns(result, columns)
@@ -163,7 +168,7 @@ def verify(
         if isinstance(options.get(name, result.attrs.get(name)), str):
             raise InputError(f"The result was made with a grid for `{name}`. Pass that grid again.")
     if isinstance(result, DataArray):
-        sample = sample_exactly(result, Model(dem, **options), points)
+        sample = sample_exactly(result, Model(dem, **{**options, "station_height": "dem"}), points)
     else:
         sample = _sample_stations(
             result, Model(dem, for_stations=True, **options), points, crs, columns

@@ -10,9 +10,9 @@ import pytest
 
 SCRIPT = """
 import numpy as np
-from gravgrid.kernels.column import *
+from gravgrid.kernels.terrain.column import *
 from gravgrid.kernels.compile import kernel
-from gravgrid.kernels.exact import column
+from gravgrid.kernels.terrain.exact import column
 from gravgrid.kernels.vectors import load, store
 
 @kernel

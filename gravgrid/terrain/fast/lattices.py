@@ -4,7 +4,7 @@ import numpy as np
 
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Ground
-from gravgrid.kernels.lattice import Lattice, places_at
+from gravgrid.kernels.terrain.lattice import Lattice, places_at
 
 _LONGEST_STEP = 6000.0  # metres; cubic interpolation is then good to a micrometre
 _WIDEST_ANGLE = 0.06  # degrees of longitude, which matters near a pole

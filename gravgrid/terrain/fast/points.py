@@ -9,11 +9,11 @@ import numpy as np
 
 from gravgrid.geometry.grid import Floats
 from gravgrid.geometry.ground import Footprint
-from gravgrid.kernels.acceptance import Rules
-from gravgrid.kernels.blocks import Pool, Source
-from gravgrid.kernels.leaves import new_leaf
-from gravgrid.kernels.sifting import Lists
-from gravgrid.kernels.stations import sum_at_stations
+from gravgrid.kernels.terrain.acceptance import Rules
+from gravgrid.kernels.terrain.blocks import Pool, Source
+from gravgrid.kernels.terrain.leaves import new_leaf
+from gravgrid.kernels.terrain.sifting import Lists
+from gravgrid.kernels.terrain.stations import sum_at_stations
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey
 from gravgrid.terrain.fast.sources import box_around, load_source, rules_for, with_enough_room
 from gravgrid.terrain.model.settings import Settings

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gravgrid.geometry.grid import Window
-from gravgrid.kernels.moments import FIELDS, FINEST_STORED, merge_blocks, summarise_cells
-from gravgrid.kernels.surface import Cells
+from gravgrid.kernels.terrain.moments import FIELDS, FINEST_STORED, merge_blocks, summarise_cells
+from gravgrid.kernels.terrain.surface import Cells
 from gravgrid.terrain.model.sheets import Sheet, Singles
 
 PAGE = 64  # blocks along a page's side

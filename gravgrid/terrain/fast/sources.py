@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from gravgrid.constants import MGAL, G
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Footprint
-from gravgrid.kernels.acceptance import Box, Budget, Rim, Rules, blur_for
-from gravgrid.kernels.blocks import BLOCK, LEVEL, OVERFLOWED, Pool, Source
-from gravgrid.kernels.moments import FIELDS, FINEST_STORED, HIGH, LOW
-from gravgrid.kernels.sifting import (
+from gravgrid.kernels.terrain.acceptance import Box, Budget, Rim, Rules, blur_for
+from gravgrid.kernels.terrain.blocks import BLOCK, LEVEL, OVERFLOWED, Pool, Source
+from gravgrid.kernels.terrain.moments import FIELDS, FINEST_STORED, HIGH, LOW
+from gravgrid.kernels.terrain.sifting import (
     NEEDS_CHILDREN,
     ON_INNER_RIM,
     ON_OUTER_RIM,
@@ -23,7 +23,7 @@ from gravgrid.kernels.sifting import (
     new_lists,
     survey_level,
 )
-from gravgrid.kernels.surface import Cells
+from gravgrid.kernels.terrain.surface import Cells
 from gravgrid.kernels.vectors import WIDTH
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey, Pyramid

@@ -14,12 +14,12 @@ from numpy.polynomial import chebyshev, legendre
 from numpy.typing import NDArray
 
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.kernels.acceptance import Rules
-from gravgrid.kernels.blocks import Source
-from gravgrid.kernels.lattice import Lattice
-from gravgrid.kernels.leaves import LEAF
-from gravgrid.kernels.moments import FINEST_STORED, Moments
-from gravgrid.kernels.stencil import STRIP, Stencil
+from gravgrid.kernels.terrain.acceptance import Rules
+from gravgrid.kernels.terrain.blocks import Source
+from gravgrid.kernels.terrain.lattice import Lattice
+from gravgrid.kernels.terrain.leaves import LEAF
+from gravgrid.kernels.terrain.moments import FINEST_STORED, Moments
+from gravgrid.kernels.terrain.stencil import STRIP, Stencil
 from gravgrid.kernels.vectors import WIDTH
 from gravgrid.terrain.fast.lattices import interpolate
 

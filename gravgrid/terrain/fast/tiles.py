@@ -9,9 +9,9 @@ import numpy as np
 
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Ground
-from gravgrid.kernels.acceptance import MOST_HEIGHT_NODES, Rules
-from gravgrid.kernels.blocks import Pool, Source
-from gravgrid.kernels.descent import (
+from gravgrid.kernels.terrain.acceptance import MOST_HEIGHT_NODES, Rules
+from gravgrid.kernels.terrain.blocks import Pool, Source
+from gravgrid.kernels.terrain.descent import (
     ANCESTOR,
     Tile,
     Workspace,
@@ -19,11 +19,11 @@ from gravgrid.kernels.descent import (
     measure_leaves,
     scale_totals,
 )
-from gravgrid.kernels.interpolation import SMALLEST_BOX
-from gravgrid.kernels.leaves import LEAF, new_leaf, new_points
-from gravgrid.kernels.sifting import Lists
-from gravgrid.kernels.stencil import apply_stencil, new_dealt
-from gravgrid.kernels.sums import NODES
+from gravgrid.kernels.terrain.interpolation import SMALLEST_BOX
+from gravgrid.kernels.terrain.leaves import LEAF, new_leaf, new_points
+from gravgrid.kernels.terrain.sifting import Lists
+from gravgrid.kernels.terrain.stencil import apply_stencil, new_dealt
+from gravgrid.kernels.terrain.sums import NODES
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey
 from gravgrid.terrain.fast.sources import box_around, load_source, rules_for, with_enough_room

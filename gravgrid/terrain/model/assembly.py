@@ -9,14 +9,14 @@ from dask.base import tokenize
 from xarray import DataArray
 
 from gravgrid.constants import ROCK_DENSITY, WATER_DENSITY
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, check_choice, check_density
 from gravgrid.geometry.grid import Window
 from gravgrid.geometry.ground import Bounds
 from gravgrid.geometry.sampling import Sampler
 from gravgrid.terrain.model.heights import Heights
 from gravgrid.terrain.model.materials import Airy, Materials
 from gravgrid.terrain.model.nesting import nest
-from gravgrid.terrain.model.settings import Settings, check_choice, check_density
+from gravgrid.terrain.model.settings import Settings
 from gravgrid.terrain.model.sheets import Singles
 
 Dems = DataArray | Sequence[DataArray]
@@ -29,13 +29,14 @@ RECORDED = (
     "sea",
     "water_density",
 )
+OPTIONS = (*RECORDED, "water_surface", "bounds", "dem_crs", "geoid")
 
 
 def listed(dem: Dems) -> list[DataArray]:
     dems = list(dem) if isinstance(dem, list | tuple) else [dem]
     if not dems:
         raise InputError("There is no DEM. Give at least one.")
-    return dems  # type: ignore[return-value]
+    return dems
 
 
 def _materials(
@@ -58,7 +59,10 @@ def _materials(
 
 
 class Model:
-    """Everything that a task needs. Not a dataclass, as dask would look inside one."""
+    """Everything that a task needs. Not a dataclass, as dask would look inside one.
+
+    Its `body` is the "ground", its roots, or a "cap" of rock from sea level to the targets.
+    """
 
     def __init__(
         self,
@@ -75,7 +79,7 @@ class Model:
         bounds: Bounds | None = None,
         dem_crs: Any = None,
         geoid: DataArray | None = None,
-        roots: Airy | None = None,
+        body: Airy | str = "ground",
         **options: Any,
     ) -> None:
         surface = surface or ("bilinear" if for_stations else "prisms")
@@ -91,17 +95,11 @@ class Model:
         self.window = self.ground.grid.window if bounds is None else self.ground.window_of(bounds)
         keep_apart = for_stations or bool(self.settings.zones)
         self.sheets = [
-            sheet
-            for part in self.parts
-            for sheet in (
-                self.materials.root_sheets(part, roots)
-                if roots
-                else self.materials.sheets(part, keep_apart)
-            )
+            sheet for part in self.parts for sheet in self.materials.sheets(part, body, keep_apart)
         ]
         self.tolerance_each = self.settings.tolerance / len(self.sheets)
-        self.is_never_negative = self.settings.earth == "flat" and not (
-            self.materials.has_water or roots
+        self.is_never_negative = (
+            self.settings.earth == "flat" and body == "ground" and not self.materials.has_water
         )
 
         grids = {k: v for k, v in vars(self.materials).items() if isinstance(v, Sampler)}
@@ -117,15 +115,14 @@ class Model:
             "voids": voids,
             "station_height": station_height if for_stations else None,
             "bounds": bounds and list(bounds),
-            **(roots._asdict() if roots else {}),
         }
-        self.attrs = {
+        self.attrs: dict[Any, Any] = {
             k: int(v) if isinstance(v, bool) else v
             for k, v in record.items()
             if v not in (None, [])
         }
         content = [(dem.token, repr(dem.grid)) for dem in dems], [g.token for g in grids.values()]
-        self.token: str = tokenize(content, self.attrs)
+        self.token: str = tokenize(content, self.attrs, repr(body))
 
     def target_heights(self, window: Window) -> Singles:
         return self.materials.top(self.parts[0], window)

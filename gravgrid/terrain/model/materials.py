@@ -103,7 +103,18 @@ class Materials:
             ) / airy.contrast
         return Layer(-depth, part.weights(window, heights, airy.contrast))
 
-    def sheets(self, part: Part, keep_apart: bool) -> list[Sheet]:
+    def _cap(self, part: Part, window: Window) -> Layer:
+        density = self.rock_density(part, window, part.surface(window))
+        return Layer(np.zeros_like(density), density)
+
+    def sheets(self, part: Part, body: Airy | str, keep_apart: bool) -> list[Sheet]:
+        if isinstance(body, Airy):
+            return self._root_sheets(part, body)
+        if body == "cap":
+            return [Sheet(part.ground, part.extent, partial(self._cap, part), _DENSE_ROCK, "cap")]
+        return self._ground_sheets(part, keep_apart)
+
+    def _ground_sheets(self, part: Part, keep_apart: bool) -> list[Sheet]:
         """Rock, then any water's surface and bed. Prisms of one density take the bed with them."""
         sheet = partial(Sheet, part.ground, part.extent)
         density = _DENSE_ROCK if isinstance(self.density, Sampler) else self.density
@@ -121,7 +132,7 @@ class Materials:
             sheets.append(sheet(read, self.water_density, "bed", -1.0, **follows_ground))
         return sheets
 
-    def root_sheets(self, part: Part, airy: Airy) -> list[Sheet]:
+    def _root_sheets(self, part: Part, airy: Airy) -> list[Sheet]:
         """Their sum is the downward attraction of the roots, which are lighter than the mantle."""
         return [
             Sheet(
@@ -145,7 +156,7 @@ def checked_density(grid: Sampler, values: np.ndarray) -> np.ndarray:
         )
     if np.isnan(values).any():
         warn(f"{grid.name} does not cover all the ground. The rest takes {ROCK_DENSITY:g} kg/m³.")
-    return np.nan_to_num(values, nan=ROCK_DENSITY)
+    return np.where(np.isnan(values), ROCK_DENSITY, values)
 
 
 def _comment_on(heights: Singles, part: Part, materials: Materials) -> None:

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from gravgrid.errors import InputError
@@ -25,7 +26,7 @@ _NOWHERE = Window(0, 0, 0, 0)
 
 
 def _indices_in(
-    target: Ground, source: Ground, rows: Floats, columns: Floats
+    target: Ground, source: Ground, rows: ArrayLike, columns: ArrayLike
 ) -> tuple[Floats, Floats]:
     return target.indices(*source.grid.xy(rows, columns), source.grid.crs)
 
@@ -75,7 +76,9 @@ class Part:
 
     def weights(self, window: Window, heights: Singles, scale: float) -> Singles:
         """`scale` times the share of each cell that is this part's ground."""
-        weights = np.multiply(heights == heights, np.float32(scale))  # NaN differs from itself
+        weights: Singles = np.multiply(
+            heights == heights, np.float32(scale)
+        )  # NaN differs from itself
         if self.host is not None:
             is_added = weights > 0
             is_added[window.intersection(self.heights.extent).within(window)] = False

@@ -1,34 +1,14 @@
 """The options of a terrain correction, checked."""
 
 from dataclasses import dataclass
-from numbers import Real
 
 from gravgrid.constants import EARTH_RADIUS, TERRAIN_RADIUS
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, check_choice, check_range
 from gravgrid.geometry.ground import Ground
 from gravgrid.terrain.model.zones import CHARTS, Zone, clipped
 
 LARGEST_RADIUS = 500_000.0
 _TIE = 1 + 1e-9  # a cell centre exactly on a radius lies within it, whatever the rounding
-
-
-def check_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"--{option} is {value!r}. Choose one of: {', '.join(choices)}.")
-
-
-def check_range(option: str, value: float, low: float, high: float, unit: str) -> None:
-    if not (isinstance(value, Real) and low <= value <= high):
-        shown = f"{value:g}" if isinstance(value, Real) else repr(value)
-        raise InputError(f"--{option} is {shown}. Give a value from {low:g} to {high:g} {unit}.")
-
-
-def check_density(option: str, value: float) -> None:
-    if isinstance(value, Real) and 0 < value < 25:
-        raise InputError(
-            f"--{option} is {value:g}, which looks like g/cm³. Give kg/m³: {1000 * value:g}."
-        )
-    check_range(option, value, 25, 25_000, "kg/m³")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gravgrid.geometry.grid import Window
 from gravgrid.geometry.ground import Ground
-from gravgrid.kernels.surface import Cells
+from gravgrid.kernels.terrain.surface import Cells
 
 Singles = NDArray[np.float32]
 NO_CEILING = np.empty((0, 0), np.float32)

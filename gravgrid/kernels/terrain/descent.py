@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gravgrid.kernels.acceptance import (
+from gravgrid.kernels.compile import inline, kernel, step
+from gravgrid.kernels.terrain.acceptance import (
     BLUR,
     DEFER,
     MOST_HEIGHT_NODES,
@@ -16,10 +17,9 @@ from gravgrid.kernels.acceptance import (
     Triple,
     height_nodes,
 )
-from gravgrid.kernels.blocks import OVERFLOWED, USED, Pool, Source, plant_roots, release
-from gravgrid.kernels.column import log_height, rounded_zeta, target_scale
-from gravgrid.kernels.compile import inline, kernel, step
-from gravgrid.kernels.interpolation import (
+from gravgrid.kernels.terrain.blocks import OVERFLOWED, USED, Pool, Source, plant_roots, release
+from gravgrid.kernels.terrain.column import log_height, rounded_zeta, target_scale
+from gravgrid.kernels.terrain.interpolation import (
     HEIGHT_NODES,
     NODE_U,
     NODE_V,
@@ -29,10 +29,10 @@ from gravgrid.kernels.interpolation import (
     inherit,
     narrow,
 )
-from gravgrid.kernels.lattice import Lattice, dot, length, offsets_on, patch_at, place_at
-from gravgrid.kernels.leaves import LEAF, TARGETS, Leaf, needs_places, sum_leaf
-from gravgrid.kernels.sifting import Ids, Lists, sift
-from gravgrid.kernels.sums import NODES, Points, sum_at_nodes
+from gravgrid.kernels.terrain.lattice import Lattice, dot, length, offsets_on, patch_at, place_at
+from gravgrid.kernels.terrain.leaves import LEAF, TARGETS, Leaf, needs_places, sum_leaf
+from gravgrid.kernels.terrain.sifting import Ids, Lists, sift
+from gravgrid.kernels.terrain.sums import NODES, Points, sum_at_nodes
 from gravgrid.kernels.vectors import WIDTH, Quad, add_to, larger, load, part, smaller, store
 
 _LEAF_U = np.tile(np.arange(LEAF) - 3.5, LEAF).astype(np.float32)

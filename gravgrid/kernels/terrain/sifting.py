@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gravgrid.kernels.acceptance import (
+from gravgrid.kernels.compile import inline, kernel, step
+from gravgrid.kernels.terrain.acceptance import (
     BLUR,
     CUT,
     DROP,
@@ -21,7 +22,7 @@ from gravgrid.kernels.acceptance import (
     outlook_of,
     short_form_error,
 )
-from gravgrid.kernels.blocks import (
+from gravgrid.kernels.terrain.blocks import (
     OVERFLOWED,
     UNOPENED,
     Outline,
@@ -31,7 +32,6 @@ from gravgrid.kernels.blocks import (
     open_block,
     outlines,
 )
-from gravgrid.kernels.compile import inline, kernel, step
 from gravgrid.kernels.vectors import (
     WIDTH,
     Lanes,

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.constants import MGAL, G
-from gravgrid.kernels.acceptance import Rules
-from gravgrid.kernels.column import FULL, log_height, pull, source_scale
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.lattice import Patch, dot, length, offsets_on, place_on
-from gravgrid.kernels.surface import Cells, Quadrant, ceiling_of, height_on, quadrant_of
+from gravgrid.kernels.terrain.acceptance import Rules
+from gravgrid.kernels.terrain.column import FULL, log_height, pull, source_scale
+from gravgrid.kernels.terrain.lattice import Patch, dot, length, offsets_on, place_on
+from gravgrid.kernels.terrain.surface import Cells, Quadrant, ceiling_of, height_on, quadrant_of
 from gravgrid.kernels.vectors import Quad, larger, load, part, rsqrt, smaller, total
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(4)

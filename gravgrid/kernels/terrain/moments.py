@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, kernel, step
-from gravgrid.kernels.surface import Cells, Quadrant, ceiling_of, height_on, quadrant_of
+from gravgrid.kernels.terrain.surface import Cells, Quadrant, ceiling_of, height_on, quadrant_of
 from gravgrid.kernels.vectors import larger, smaller
 
 

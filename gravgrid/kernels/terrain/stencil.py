@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.constants import MGAL, G
-from gravgrid.kernels.acceptance import Rules, grade_for, short_form_error
-from gravgrid.kernels.column import (
+from gravgrid.kernels.compile import inline, kernel, step
+from gravgrid.kernels.terrain.acceptance import Rules, grade_for, short_form_error
+from gravgrid.kernels.terrain.column import (
     FULL,
     REFINED,
     ROUGH,
@@ -21,9 +22,8 @@ from gravgrid.kernels.column import (
     pull,
     source_scale,
 )
-from gravgrid.kernels.compile import inline, kernel, step
-from gravgrid.kernels.leaves import LEAF
-from gravgrid.kernels.surface import Cells
+from gravgrid.kernels.terrain.leaves import LEAF
+from gravgrid.kernels.terrain.surface import Cells
 from gravgrid.kernels.vectors import WIDTH, Lanes, larger, load, peak, smaller, splat, store
 
 Singles = NDArray[np.float32]

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gravgrid.kernels.acceptance import BLUR, CUT, NEAR, TAKE, Box, Rules
-from gravgrid.kernels.blocks import Pool, Source
-from gravgrid.kernels.column import FULL, REFINED, pull
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.lattice import patch_at, place_at
-from gravgrid.kernels.panels import STACK_SHAPE, Target, cell_pull, counts
-from gravgrid.kernels.sifting import Ids, Lists
-from gravgrid.kernels.sums import Points, chord2_to, sum_at_targets
+from gravgrid.kernels.terrain.acceptance import BLUR, CUT, NEAR, TAKE, Box, Rules
+from gravgrid.kernels.terrain.blocks import Pool, Source
+from gravgrid.kernels.terrain.column import FULL, REFINED, pull
+from gravgrid.kernels.terrain.lattice import patch_at, place_at
+from gravgrid.kernels.terrain.panels import STACK_SHAPE, Target, cell_pull, counts
+from gravgrid.kernels.terrain.sifting import Ids, Lists
+from gravgrid.kernels.terrain.sums import Points, chord2_to, sum_at_targets
 from gravgrid.kernels.vectors import WIDTH, add_to, load, part, splat
 
 LEAF = 8

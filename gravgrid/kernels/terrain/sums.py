@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gravgrid.kernels.acceptance import Rules
-from gravgrid.kernels.blocks import Block, Pool
-from gravgrid.kernels.column import FULL, REFINED, ROUGH, pull
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.sifting import Ids
+from gravgrid.kernels.terrain.acceptance import Rules
+from gravgrid.kernels.terrain.blocks import Block, Pool
+from gravgrid.kernels.terrain.column import FULL, REFINED, ROUGH, pull
+from gravgrid.kernels.terrain.sifting import Ids
 from gravgrid.kernels.vectors import WIDTH, Lanes, add_to, larger, load, smaller, splat, store
 
 _BATCH = 64  # blocks summed in float32 before their total moves to float64

@@ -7,11 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.constants import MGAL, G
-from gravgrid.kernels.column import log_height, source_scale
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.lattice import Lattice, Patch, dot, length, patch_at, place_at, place_on
-from gravgrid.kernels.moments import FINEST_STORED, Moments, block_of_cells, unpack
-from gravgrid.kernels.surface import Cells
+from gravgrid.kernels.terrain.column import log_height, source_scale
+from gravgrid.kernels.terrain.lattice import (
+    Lattice,
+    Patch,
+    dot,
+    length,
+    patch_at,
+    place_at,
+    place_on,
+)
+from gravgrid.kernels.terrain.moments import FINEST_STORED, Moments, block_of_cells, unpack
+from gravgrid.kernels.terrain.surface import Cells
 from gravgrid.kernels.vectors import Lanes, larger, part, smaller, transpose
 
 Block: TypeAlias = Any  # one record of BLOCK

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, kernel, step
-from gravgrid.kernels.lattice import Lattice, Patch, dot, patch_at
-from gravgrid.kernels.surface import Cells, ceiling_of, height_on, quadrant_of
+from gravgrid.kernels.terrain.lattice import Lattice, Patch, dot, patch_at
+from gravgrid.kernels.terrain.surface import Cells, ceiling_of, height_on, quadrant_of
 from gravgrid.kernels.vectors import Quad, load
 
 Floats = NDArray[np.float64]

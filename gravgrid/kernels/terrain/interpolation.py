@@ -8,9 +8,9 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 from numpy.typing import NDArray
 
-from gravgrid.kernels.acceptance import MOST_HEIGHT_NODES as POWERS
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.sums import NODES
+from gravgrid.kernels.terrain.acceptance import MOST_HEIGHT_NODES as POWERS
+from gravgrid.kernels.terrain.sums import NODES
 from gravgrid.kernels.vectors import WIDTH, Lanes, load, splat, store
 
 Floats = NDArray[np.float64]

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gravgrid.kernels.acceptance import Box, Rules
-from gravgrid.kernels.blocks import OVERFLOWED, USED, Pool, Source, plant_roots, release
-from gravgrid.kernels.column import log_height, rounded_zeta, target_scale
 from gravgrid.kernels.compile import kernel
-from gravgrid.kernels.leaves import Leaf, sum_leaf
-from gravgrid.kernels.sifting import Ids, Lists, sift
+from gravgrid.kernels.terrain.acceptance import Box, Rules
+from gravgrid.kernels.terrain.blocks import OVERFLOWED, USED, Pool, Source, plant_roots, release
+from gravgrid.kernels.terrain.column import log_height, rounded_zeta, target_scale
+from gravgrid.kernels.terrain.leaves import Leaf, sum_leaf
+from gravgrid.kernels.terrain.sifting import Ids, Lists, sift
 from gravgrid.kernels.vectors import WIDTH
 
 Floats = NDArray[np.float64]

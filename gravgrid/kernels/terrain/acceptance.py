@@ -7,9 +7,9 @@ own allowance in the `Budget`. docs/method.md has the reasoning.
 import math
 from typing import Any, NamedTuple
 
-from gravgrid.kernels.blocks import Outline
-from gravgrid.kernels.column import FULL, REFINED, ROUGH
 from gravgrid.kernels.compile import inline, kernel, step
+from gravgrid.kernels.terrain.blocks import Outline
+from gravgrid.kernels.terrain.column import FULL, REFINED, ROUGH
 from gravgrid.kernels.vectors import Lanes, Mask, larger, magnitude, rsqrt, smaller, splat, where
 
 Triple = tuple[float, float, float]

@@ -1,0 +1,1 @@
+"""The reduction formulas that are too slow in NumPy on a large grid."""

@@ -1,0 +1,1 @@
+"""The dual-tree engine, its exact yardstick and the sector sampler."""

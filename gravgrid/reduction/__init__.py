@@ -1,0 +1,1 @@
+"""From observed gravity to anomalies: the formulas, the standards that pick them, and density."""
