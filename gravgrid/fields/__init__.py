@@ -1,0 +1,1 @@
+"""From anomalies to maps: gridding, separation, derivatives and levelling."""
