@@ -8,6 +8,7 @@ from gravgrid.errors import GravgridWarning, InputError
 
 if TYPE_CHECKING:
     from gravgrid import formulas
+    from gravgrid.fields.gridding import grid
     from gravgrid.io.reading import open_dem, open_grid
     from gravgrid.io.tables import read_table, write_table
     from gravgrid.io.writing import write_grid
@@ -24,6 +25,7 @@ __all__ = [
     "corrections",
     "estimate_density",
     "formulas",
+    "grid",
     "open_dem",
     "open_grid",
     "plan_terrain",
@@ -40,6 +42,7 @@ _HOMES = {
     "corrections": "gravgrid.reduction.reducing",
     "estimate_density": "gravgrid.reduction.density",
     "reduce": "gravgrid.reduction.reducing",
+    "grid": "gravgrid.fields.gridding",
     "open_dem": "gravgrid.io.reading",
     "open_grid": "gravgrid.io.reading",
     "plan_terrain": "gravgrid.terrain.planning",

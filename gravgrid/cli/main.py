@@ -19,6 +19,7 @@ _COMMANDS = {
     "corrections": "Compute every correction at every cell of a DEM.",
     "reduce": "Reduce observed gravity to Bouguer anomalies.",
     "density": "Estimate the density of the topography.",
+    "grid": "Interpolate scattered stations to a smooth grid.",
 }
 
 

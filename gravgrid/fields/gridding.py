@@ -1,0 +1,240 @@
+"""From a table of scattered stations to a smooth grid."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import dask
+import numpy as np
+from scipy.spatial import Delaunay, QhullError
+
+from gravgrid.errors import GravgridWarning, InputError, check_range
+from gravgrid.fields.lattice import lattice
+from gravgrid.fields.patches import Patches, Style
+from gravgrid.geometry import headers
+from gravgrid.geometry.crs import horizontal, parse_crs
+from gravgrid.geometry.grid import Floats, Window
+from gravgrid.geometry.ground import Bounds, Ground, transformer
+from gravgrid.geometry.labels import label
+from gravgrid.geometry.stations import Columns
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from pyproj import CRS
+    from xarray import DataArray
+
+_TILE = 512
+_SAME_PLACE = 0.01  # metres
+_BLOCK = 0.5  # cells; the grid cannot show what differs within this
+_IN_MGAL = re.compile(
+    r"(\w+_(anomaly|correction)|normal_gravity|bouguer_slab|bullard_b|gravity_error"
+    r"|regional|residual)|.*(?<![a-z])mgal\W*"
+)
+
+
+def grid(
+    table: DataFrame,
+    column: str,
+    spacing: float,
+    *,
+    max_distance: float | None = None,
+    bounds: Bounds | None = None,
+    crs: Any = None,
+    grid_crs: Any = None,
+    units: str | None = None,
+    columns: headers.ColumnMap = None,
+) -> DataArray:
+    """Interpolate one column of a table of stations to a smooth grid, held in memory.
+
+    Args:
+        table: Stations with longitude and latitude, or x and y.
+        column: The values, whose name the result keeps.
+        spacing: The side of a cell, in metres whatever the CRS.
+        max_distance: Cells more metres than this from every station are NaN. The default
+            follows from the distances between the stations.
+        bounds: West, south, east and north, in the grid's CRS. Stations outside still count.
+        crs: That of x and y, or "local" for plain metres.
+        grid_crs: That of the result; by default the stations' own.
+        units: Those of the values, where the column's name does not tell.
+        columns: The table's own names, such as {"x": "east"}.
+
+    Returns:
+        The grid. Its attrs hold the parameters and `cross_validation_rms`.
+    """
+    check_range("spacing", spacing, 1e-6, 1e6, "m")
+    if max_distance is not None:
+        check_range("max-distance", max_distance, spacing / 2, 2e7, "m")
+    reader = Columns(table, columns)
+    x, y, values, system = _stations(reader, column, crs, grid_crs)
+    ground = Ground.of(lattice(x, y, system, spacing, bounds))
+    points, duplicates = _thinned(reader, ground, x, y, values, spacing)
+    indices, values = points[:, :2], points[:, 2]
+    plane = _Plane.through(indices, values)
+    places = ground.places(*indices.T)
+    patches = Patches(indices, places, values - plane.at(*indices.T), ground.grid.window, spacing)
+    style, errors = patches.cross_validate()
+    if max_distance is None:
+        max_distance = max(_usual_gap(patches), 2 * spacing)
+    surface = _Surface(ground, plane, patches, style, ground.chord(max_distance)).compute()
+    if np.isnan(surface).all():
+        raise InputError(
+            f"No station of {reader.source} is within {max_distance:.0f} m of a cell. "
+            "Give --bounds in the grid's CRS, or a wider --max-distance."
+        )
+    attrs = {
+        "units": units or _units_of(column),
+        "source": table.attrs.get("source"),
+        "column": column,
+        "spacing": float(spacing),
+        "max_distance": float(max_distance),
+        "bounds": None if bounds is None else [float(edge) for edge in bounds],
+        "station_crs": None if crs is None else str(crs),
+        "method": "multiquadric patches",
+        "kernel_width": float(style.width),
+        "smoothing": style.smoothing,
+        "stations": len(x),
+        "duplicates": duplicates,
+        "cross_validation_rms": float(np.sqrt(np.mean(errors**2))),
+        "cross_validation_points": len(errors),
+    }
+    known = {key: value for key, value in attrs.items() if value is not None}
+    return label(surface, ground.grid, column, known)
+
+
+class _Plane(NamedTuple):
+    """The trend, in cell indices."""
+
+    centre: Floats
+    level: float
+    slopes: Floats
+
+    @classmethod
+    def through(cls, indices: Floats, values: Floats) -> _Plane:
+        centre, level = indices.mean(axis=0), float(values.mean())
+        offsets, rest = indices - centre, values - level
+        slopes, *_ = np.linalg.lstsq(offsets, rest, rcond=1e-6)
+        if np.std(rest - offsets @ slopes) > 1e-6 * np.std(rest):
+            # The wiggles of a profile say nothing of the slope across it, unless the fit is exact.
+            slopes, *_ = np.linalg.lstsq(offsets, rest, rcond=0.1)
+        return cls(centre, level, np.asarray(slopes, np.float64))
+
+    def at(self, rows: Floats, columns: Floats) -> Floats:
+        (row, column), (down, across) = self.centre, self.slopes
+        return np.asarray(self.level + down * (rows - row) + across * (columns - column))
+
+
+class _Surface(NamedTuple):
+    ground: Ground
+    plane: _Plane
+    patches: Patches
+    style: Style
+    max_distance: float
+
+    def tile(self, window: Window) -> Floats:
+        rows, columns = np.mgrid[window.slices] + 0.5
+        places = self.ground.places(rows, columns)
+        rest = self.patches.blend(window, places, self.style, self.max_distance)
+        return self.plane.at(rows, columns) + rest
+
+    def compute(self) -> Floats:
+        windows = list(self.ground.grid.window.tiles(_TILE))
+        task = dask.delayed(lambda number: self.tile(windows[number]), name="grid")
+        tiles = dask.base.compute(*map(task, range(len(windows))))
+        values = np.empty(self.ground.grid.shape)
+        for window, tile in zip(windows, tiles, strict=True):
+            values[window.slices] = tile
+        return values
+
+
+def _stations(
+    reader: Columns, column: str, crs: Any, grid_crs: Any
+) -> tuple[Floats, Floats, Floats, CRS | None]:
+    """x, y and the value of every complete row, in the grid's CRS, and that CRS."""
+    names = reader.position_names(crs)
+    if names[0] == "x" and crs is None:
+        raise InputError(
+            f"{reader.source} has x and y. Give their CRS with --crs: "
+            "a code such as EPSG:32611, or 'local' for plain metres."
+        )
+    values, (x, y, own) = reader.numbers(column), reader.positions(crs)
+    is_whole = reader.complete(*names, column)
+    if not is_whole.any():
+        raise InputError(f"{reader.source} has no row with a position and {column}. Check both.")
+    system = own if grid_crs is None else _parse_grid_crs(grid_crs)
+    if (own is None) != (system is None):
+        raise InputError(
+            f"{reader.source} cannot be placed in --grid-crs, as just one of the two is in "
+            "local metres. Give both a CRS, or leave out --grid-crs."
+        )
+    if own and system:
+        x, y = transformer(own, system).transform(x, y)
+        angles = transformer(system, system.geodetic_crs).transform(x, y)
+        if (is_lost := is_whole & ~np.isfinite(angles).all(axis=0)).any():
+            raise InputError(
+                f"{reader.source}, {reader.name_rows(is_lost)}: outside {system.name}. "
+                "Check --crs and --grid-crs."
+            )
+    return x[is_whole], y[is_whole], values[is_whole], system
+
+
+def _parse_grid_crs(crs: Any) -> CRS | None:
+    try:
+        system = horizontal(parse_crs(crs))
+    except InputError as error:
+        raise InputError(str(error).replace("--dem-crs", "--grid-crs")) from None
+    return None if system.is_engineering else system
+
+
+def _thinned(
+    reader: Columns, ground: Ground, x: Floats, y: Floats, values: Floats, spacing: float
+) -> tuple[Floats, int]:
+    """The mean row, column and value in each half cell, and how many stations were repeats."""
+    points = np.column_stack([*ground.indices(x, y, None), values])
+    distinct = _means(points, _SAME_PLACE / spacing)
+    if duplicates := len(points) - len(distinct):
+        message = (
+            f"{reader.source} has {duplicates:,} duplicate station{'s' * (duplicates > 1)}: "
+            "values at the same place are averaged."
+        )
+        warnings.warn(message, GravgridWarning, stacklevel=3)
+    if len(distinct) < 3:
+        raise InputError(f"{reader.source} has values at fewer than 3 places. Give more stations.")
+    blocks = _means(distinct, _BLOCK)
+    if len(blocks) < 3 or np.ptp(blocks[:, :2], axis=0).max() < 1:
+        raise InputError(
+            f"The stations of {reader.source} span hardly one cell of {spacing:g} m. "
+            "Give a finer --spacing, or check --crs: are x and y in degrees or kilometres?"
+        )
+    return blocks, duplicates
+
+
+def _means(points: Floats, side: float) -> Floats:
+    # Blocks are centred on round positions, which rounding errors then cannot split.
+    keys = np.round(points[:, 0] / side) + 1j * np.round(points[:, 1] / side)
+    _, block, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    return np.column_stack([np.bincount(block, each) / counts for each in points.T])
+
+
+def _usual_gap(patches: Patches) -> float:
+    """Twice the width of the survey's wider meshes, or of the gaps round its lonelier stations."""
+    lonely = np.quantile(patches.gaps, 0.99, method="lower")
+    try:
+        corners = patches.places[Delaunay(patches.indices).simplices]
+    except QhullError:  # a straight line has no triangles
+        return float(2 * lonely)
+    # The middle side is the distance between lines, where stations follow lines.
+    sides = np.median(np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=-1), axis=1)
+    return float(2 * max(lonely, np.quantile(sides, 0.9, method="lower")))
+
+
+def _units_of(column: str) -> str | None:
+    if column in headers.UNITS:
+        return headers.UNITS[column]
+    if _IN_MGAL.fullmatch(column.lower()):
+        return "mGal"
+    if header := headers.recognise(column):
+        stated = headers.stated_unit(column, header.name)
+        return stated or ("m" if header.name == "height" else None)
+    return "m" if column in ("dem_height", "geoid_height") else None
