@@ -65,6 +65,10 @@ def hard_cases(size):
         "radius 1 km": (dem(alps / 2, 30.0, *utm), {"radius": 1000}),
         "ring": (dem(alps, 30.0, *utm), {"radius": 14 * size, "inner_radius": 3 * size}),
         "cliff on the rim": (dem(cliff(size) / 5, 30.0), {"radius": 10 * size}),
+        "butte on the rim": (
+            dem(np.where(cone(size, 1) > 0.46 * size, 900.0, 0)),
+            {"radius": 12 * size},
+        ),
         "flat Earth": (dem(alps, 90.0), {"earth": "flat"}),
         "voids": (dem(with_voids(alps, 0.42), 60.0, *utm), {}),
         "white noise": (dem(fractal(size, 500, smoothness=0), 10.0), {}),

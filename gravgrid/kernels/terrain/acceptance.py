@@ -84,7 +84,7 @@ def _distances(box: Box, block: Outline) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _relief(box: Box, low: Any, high: Any) -> Any:
+def relief_between(box: Box, low: Any, high: Any) -> Any:
     return larger(high - box.low, box.high - low)
 
 
@@ -155,10 +155,10 @@ def blur_for(relief: float, distance: float, rules: Rules) -> float:
 
 
 @inline
-def _interpolated_blur(box: Box, outlook: Outlook, rim: Rim, rules: Rules) -> float:
+def _interpolated_blur(box: Box, outlook: Outlook, rim: Rim, typical: float, rules: Rules) -> float:
     # One box takes a whole rim: part of one would not vary smoothly across it.
-    relief = _relief(box, rim.low, rim.high)
-    blur = blur_for(relief, rim.distance, rules)
+    relief = relief_between(box, rim.low, rim.high)
+    blur = blur_for(smaller(relief, typical), rim.distance, rules)
     is_smooth = _is_smooth(
         box, outlook.least_gap, 0.9 * rim.distance - 2 * outlook.radius, relief, rules
     )
@@ -168,11 +168,11 @@ def _interpolated_blur(box: Box, outlook: Outlook, rim: Rim, rules: Rules) -> fl
 
 
 @step
-def outlook_of(box: Box, is_leaf: bool, rules: Rules) -> Outlook:
+def outlook_of(box: Box, is_leaf: bool, rim_reliefs: tuple[float, float], rules: Rules) -> Outlook:
     radius = math.sqrt(box.half[0] ** 2 + box.half[1] ** 2)
     bare = Outlook(is_leaf, radius, 0.0 if is_leaf else _least_gap(box, rules), 0.0, 0.0)
-    inner = _interpolated_blur(box, bare, rules.inner, rules)
-    outer = _interpolated_blur(box, bare, rules.outer, rules)
+    inner = _interpolated_blur(box, bare, rules.inner, rim_reliefs[0], rules)
+    outer = _interpolated_blur(box, bare, rules.outer, rim_reliefs[1], rules)
     return Outlook(is_leaf, radius, bare.least_gap, inner, outer)
 
 
@@ -197,18 +197,24 @@ def _stencil_overlap(box: Box, block: Outline) -> tuple[Mask, Mask]:
 
 
 @inline
+def against_rims(block: Outline, box: Box, rules: Rules) -> tuple[Lanes, Mask, Mask, Mask]:
+    """The distance, and whether a block crosses the inner rim, the outer, or lies outside them."""
+    nearest, farthest = _distances(box, block)
+    # How far the centres of its cells may be from its own, rounding included.
+    spread = block.radius * where(magnitude(block.size) == 1.0, 0.002, 1.0) + farthest * 1e-6
+    inner, outer = rules.inner.distance, rules.outer.distance
+    is_outside = (nearest - spread > outer) | (farthest + spread <= inner)
+    return nearest, (nearest - spread <= inner) & (inner > 0), farthest + spread > outer, is_outside
+
+
+@inline
 def judge(block: Outline, box: Box, outlook: Outlook, rules: Rules) -> View:
     """What the box should do with each block. A later verdict overrules an earlier one."""
-    nearest, farthest = _distances(box, block)
+    nearest, crosses_inner, crosses_outer, is_outside = against_rims(block, box, rules)
     is_cell, can_open = magnitude(block.size) == 1.0, block.size > 0.0
-    # How far the centres of its cells may be from its own, rounding included.
-    spread = block.radius * where(is_cell, 0.002, 1.0) + farthest * 1e-6
-    inner, outer = rules.inner.distance, rules.outer.distance
-    crosses_inner = (nearest - spread <= inner) & (inner > 0)
-    crosses_outer = farthest + spread > outer
     blur = where(crosses_outer, outlook.outer_blur, math.inf)
     blur = smaller(blur, where(crosses_inner, outlook.inner_blur, math.inf))
-    gap, relief = nearest - block.radius, _relief(box, block.low, block.high)
+    gap, relief = nearest - block.radius, relief_between(box, block.low, block.high)
     is_guarded = (gap < box.guard) & (box.guard > 0)
     touches_stencil, is_in_stencil = _stencil_overlap(box, block)
     is_coarse = ~is_resolved(block, nearest, relief, rules) | touches_stencil | is_guarded
@@ -223,7 +229,6 @@ def judge(block: Outline, box: Box, outlook: Outlook, rules: Rules) -> View:
         is_rough = ~_is_smooth(box, outlook.least_gap, gap, relief, rules)
         later = where(can_open & (block.radius > 0.7 * outlook.radius), OPEN, DEFER)
         verdict = where(is_rough | touches_stencil | (blur == 0.0), later, verdict)
-    is_outside = (nearest - spread > outer) | (farthest + spread <= inner)
     verdict = where(is_outside | ((relief == 0.0) & ~is_guarded), DROP, verdict)
     return View(verdict, nearest, relief, crosses_inner, crosses_outer)
 

@@ -7,13 +7,23 @@ from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, step
 from gravgrid.kernels.terrain.acceptance import BLUR, CUT, NEAR, TAKE, Box, Rules
-from gravgrid.kernels.terrain.blocks import Pool, Source
+from gravgrid.kernels.terrain.blocks import Block, Pool, Source
 from gravgrid.kernels.terrain.column import FULL, REFINED, pull
-from gravgrid.kernels.terrain.lattice import patch_at, place_at
+from gravgrid.kernels.terrain.lattice import dot, patch_at, place_at
 from gravgrid.kernels.terrain.panels import STACK_SHAPE, Target, cell_pull, counts
 from gravgrid.kernels.terrain.sifting import Ids, Lists
 from gravgrid.kernels.terrain.sums import Points, chord2_to, sum_at_targets
-from gravgrid.kernels.vectors import WIDTH, add_to, load, part, splat
+from gravgrid.kernels.vectors import (
+    WIDTH,
+    Lanes,
+    add_to,
+    load,
+    magnitude,
+    peak,
+    smaller,
+    splat,
+    where,
+)
 
 LEAF = 8
 TARGETS = LEAF * LEAF
@@ -43,34 +53,66 @@ def needs_places(lists: Lists) -> bool:
     return bool(lists.counts[CUT] + lists.counts[NEAR] > 0)
 
 
+@inline
+def _counted(
+    source: Source, block: Block, chord2: Lanes, leaf: Leaf, at: int, rules: Rules
+) -> Lanes:
+    """1 for each of 16 targets that has the cell's centre between its radii, and otherwise 0."""
+    inner, outer = rules.inner.distance, rules.outer.distance
+    beyond_inner, within_outer = chord2 - inner * abs(inner), outer * outer - chord2
+    # Places in float32 are good to 1e-7 of their distance from the origin.
+    doubt = (abs(block.cx) + abs(block.cy) + abs(block.cz) + outer) * (1e-6 * outer)
+    if peak(doubt - smaller(magnitude(beyond_inner), magnitude(within_outer))) < 0:
+        return where((beyond_inner > 0.0) & (within_outer > 0.0), 1.0, 0.0)
+    centre = place_at(source.lattice, block.row + 0.5, block.column + 0.5)
+    for target in range(at, at + WIDTH):
+        offset = load(leaf.places, 4 * target) - centre
+        leaf.points.scratch[target] = counts(dot(offset, offset), rules)
+    return load(leaf.points.scratch, at)
+
+
+@inline
+def _cut_cell_pull(
+    block: Block, chord2: Lanes, points: Points, at: int, rules: Rules, grade: int
+) -> Lanes:
+    zeta, curvature = load(points.zeta, at), rules.curvature
+    nearest = rules.inner.distance if rules.inner.distance > 0 else rules.outer.distance
+    if (
+        block.high == block.low
+        and 4 * rules.strength * block.radius**3 <= rules.budget.rim * nearest**2
+    ):
+        # One column, a little nearer, pulls as the footprint does.
+        mass = block.mass[0] + block.mass[1] + block.mass[2] + block.mass[3]
+        return (
+            pull(chord2 - 0.5 * block.radius**2, block.top[0], zeta, curvature, grade, 0.0) * mass
+        )
+    x, y, z, total = load(points.x, at), load(points.y, at), load(points.z, at), splat(0.0)
+    for corner in range(4):
+        apart = chord2_to(block, corner, x, y, z)
+        total += (
+            pull(apart, block.top[corner], zeta, curvature, grade, block.softening)
+            * block.mass[corner]
+        )
+    return total
+
+
 @step
 def _sum_cut_cells(
     source: Source, pool: Pool, ids: Ids, leaf: Leaf, count: int, rules: Rules, grade: int
 ) -> None:
     """Cells on a rim, each for just the targets that it counts for."""
-    points, places = leaf.points, leaf.places
+    points = leaf.points
     for index in ids:
         block = pool.blocks[index]
-        soft = block.softening
-        centre = place_at(source.lattice, block.row + 0.5, block.column + 0.5)
-        for target in range(TARGETS):
-            dx, dy = places[target, 0] - part(centre, 0), places[target, 1] - part(centre, 1)
-            dz = places[target, 2] - part(centre, 2)
-            points.scratch[target] = counts(dx * dx + dy * dy + dz * dz, rules)
         for at in range(0, count, WIDTH):
-            x, y, z = load(points.x, at), load(points.y, at), load(points.z, at)
-            zeta, total = load(points.zeta, at), splat(0.0)
-            for corner in range(4):
-                chord2, top = chord2_to(block, corner, x, y, z), block.top[corner]
-                if grade == FULL:
-                    total += (
-                        pull(chord2, top, zeta, rules.curvature, FULL, soft) * block.mass[corner]
-                    )
-                else:
-                    total += (
-                        pull(chord2, top, zeta, rules.curvature, REFINED, soft) * block.mass[corner]
-                    )
-            add_to(points.totals, at, total * load(points.scratch, at))
+            dx, dy = load(points.x, at) - block.cx, load(points.y, at) - block.cy
+            dz = load(points.z, at) - block.cz
+            chord2 = dx * dx + dy * dy + dz * dz
+            if grade == FULL:
+                each = _cut_cell_pull(block, chord2, points, at, rules, FULL)
+            else:
+                each = _cut_cell_pull(block, chord2, points, at, rules, REFINED)
+            add_to(points.totals, at, each * _counted(source, block, chord2, leaf, at, rules))
 
 
 @step

@@ -1,7 +1,7 @@
 """Sort the blocks that reach a box by what it does with them, 16 at a time."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +17,11 @@ from gravgrid.kernels.terrain.acceptance import (
     Outlook,
     Rules,
     View,
+    against_rims,
     grade_for,
     judge,
     outlook_of,
+    relief_between,
     short_form_error,
 )
 from gravgrid.kernels.terrain.blocks import (
@@ -94,6 +96,38 @@ def _record(needs: _Needs, verdict: int, rules: Rules, lists: Lists) -> None:
     lists.grades[verdict] = grade_for(total(needs.missed), peak(needs.reach), spacing, rules)
 
 
+@inline
+def _pad(queue: Ids, count: int) -> None:
+    """Let the last vector's spare lanes point at a real block."""
+    for index in range(count, count + WIDTH):
+        queue[index] = 0
+
+
+@inline
+def _fourth_powers(sums: Any, block: Outline, relief: Lanes, is_on_rim: Mask) -> Any:
+    arc = where(is_on_rim, block.radius, 0.0)
+    return sums[0] + arc, sums[1] + arc * (relief * relief) * (relief * relief)
+
+
+@inline
+def _root_mean(sums: Any) -> float:
+    return math.sqrt(math.sqrt(total(sums[1]) / (total(sums[0]) + 1e-30)))
+
+
+@step
+def _rim_reliefs(pool: Pool, queue: Ids, count: int, box: Box, rules: Rules) -> tuple[float, float]:
+    """The relief along each rim, averaged so as to give the rms pull."""
+    inner = outer = splat(0.0), splat(0.0)
+    for start in range(0, count, WIDTH):
+        block = outlines(pool, queue, start)
+        _, crosses_inner, crosses_outer, is_outside = against_rims(block, box, rules)
+        matters = (load(_LANE_NUMBERS, 0) < count - start) & ~is_outside
+        relief = relief_between(box, block.low, block.high)
+        inner = _fourth_powers(inner, block, relief, crosses_inner & matters)
+        outer = _fourth_powers(outer, block, relief, crosses_outer & matters)
+    return _root_mean(inner), _root_mean(outer)
+
+
 @step
 def _queue_children(source: Source, pool: Pool, lists: Lists) -> int:
     queue, queued = lists.ids[_QUEUE], 0
@@ -105,6 +139,7 @@ def _queue_children(source: Source, pool: Pool, lists: Lists) -> int:
             queue[queued + child] = block.first + child
         queued += block.count
     lists.counts[OPEN] = 0
+    _pad(queue, queued)
     return 0 if pool.state[OVERFLOWED] else queued
 
 
@@ -112,15 +147,15 @@ def _queue_children(source: Source, pool: Pool, lists: Lists) -> int:
 def sift(
     source: Source, pool: Pool, candidates: Ids, box: Box, is_leaf: bool, rules: Rules, lists: Lists
 ) -> None:
-    outlook, queue, queued = outlook_of(box, is_leaf, rules), lists.ids[_QUEUE], candidates.size
+    queue, queued = lists.ids[_QUEUE], candidates.size
     inside = on_rim = _Needs(splat(math.inf), splat(0.0), splat(0.0), splat(0.0))
     for verdict in range(DROP):
         lists.counts[verdict] = 0
     for index in range(queued):
         queue[index] = candidates[index]
+    _pad(queue, queued)
+    outlook = outlook_of(box, is_leaf, _rim_reliefs(pool, queue, queued, box, rules), rules)
     while queued:
-        for index in range(queued, queued + WIDTH):
-            queue[index] = 0
         for start in range(0, queued, WIDTH):
             block = outlines(pool, queue, start)
             view = judge(block, box, outlook, rules)
@@ -157,7 +192,7 @@ def survey_level(
     flags: NDArray[np.uint8],
 ) -> None:
     """Flag the blocks of a level that any target in the box might open, and those on a rim."""
-    window, outlook = source.levels[level], outlook_of(box, level >= 0, rules)
+    window, outlook = source.levels[level], outlook_of(box, level >= 0, (math.inf, math.inf), rules)
     for i in range(flags.shape[0]):
         for start in range(0, flags.shape[1], WIDTH):
             row = flags[i, start : start + WIDTH]

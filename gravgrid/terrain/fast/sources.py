@@ -34,7 +34,7 @@ from gravgrid.terrain.model.sheets import Sheet
 SHARES = Budget(
     scatter=0.15,
     bias=1.0,
-    across=0.25,
+    across=0.15,
     upward=0.08,
     rim=0.3,
     rounding=0.06,
@@ -66,7 +66,9 @@ def box_around(
 
 def rules_for(sheet: Sheet, extent: Window, settings: Settings, tolerance: float) -> Rules:
     inner, outer = (Rim(chord, -math.inf, math.inf) for chord in settings.chords(sheet.ground))
-    budget = Budget(*(share * tolerance for share in SHARES))
+    # Under a tight tolerance, more levels of the tree each use their share.
+    allowed = tolerance * min(1.0, (tolerance / 0.01) ** 0.2)
+    budget = Budget(*(share * allowed for share in SHARES))
     cell_radius = 0.5 * math.hypot(*sheet.ground.cell_sides(extent))
     return Rules(budget, inner, outer, settings.curvature, G / MGAL * sheet.density, cell_radius)
 
