@@ -9,6 +9,7 @@ from gravgrid.errors import GravgridWarning, InputError
 if TYPE_CHECKING:
     from gravgrid import formulas
     from gravgrid.fields.gridding import grid
+    from gravgrid.fields.separation import separate
     from gravgrid.io.reading import open_dem, open_grid
     from gravgrid.io.tables import read_table, write_table
     from gravgrid.io.writing import write_grid
@@ -31,6 +32,7 @@ __all__ = [
     "plan_terrain",
     "read_table",
     "reduce",
+    "separate",
     "terrain_correction",
     "verify",
     "write_grid",
@@ -47,6 +49,7 @@ _HOMES = {
     "open_grid": "gravgrid.io.reading",
     "plan_terrain": "gravgrid.terrain.planning",
     "read_table": "gravgrid.io.tables",
+    "separate": "gravgrid.fields.separation",
     "terrain_correction": "gravgrid.terrain.correction",
     "verify": "gravgrid.terrain.verification",
     "write_grid": "gravgrid.io.writing",

@@ -20,6 +20,7 @@ _COMMANDS = {
     "reduce": "Reduce observed gravity to Bouguer anomalies.",
     "density": "Estimate the density of the topography.",
     "grid": "Interpolate scattered stations to a smooth grid.",
+    "separate": "Split a grid into regional and residual.",
 }
 
 

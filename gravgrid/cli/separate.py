@@ -1,0 +1,105 @@
+"""gravgrid separate"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+import gravgrid
+from gravgrid.cli import options
+from gravgrid.cli.jobs import Job
+from gravgrid.errors import InputError
+
+_METHODS = ["rings", "griffin", "disc", "polynomial", "continuation"]
+
+
+def _counts(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not whole numbers, such as 4,4,8.") from None
+
+
+@click.command("separate")
+@click.argument("source", metavar="GRID", type=options.GRID)
+@options.output
+@click.option("--radius", type=float, metavar="METRES", help="Near the depth of the sources.")
+@click.option("--method", type=click.Choice(_METHODS), default="rings", show_default=True)
+@options.optional("rings", int, "How many rings, at 1, 2, 3... radii.  [default: 3]")
+@click.option("--points", type=_counts, metavar="N,...", help="On each ring.  [default: 4,4,8]")
+@options.optional("degree", int, "Of the polynomial.  [default: 1]")
+@click.option("--stations", type=options.GRID, metavar="TABLE", help="Give values at these too.")
+@click.option(
+    "--stations-output",
+    type=options.GRID,
+    metavar="TABLE",
+    help="Where the stations go if -o is a grid.  [default: NAME-stations.csv beside it]",
+)
+@options.variable
+@options.crs
+@options.columns
+@options.encoding
+@options.workers
+@options.scheduler
+@options.overwrite
+@options.quiet
+def command(
+    source: Path,
+    stations: Path | None,
+    stations_output: Path | None,
+    variable: str | None,
+    crs: str | None,
+    columns: str | None,
+    encoding: str | None,
+    **values: Any,
+) -> None:
+    """Split a grid into a regional and a residual field."""
+    job = Job.take(values)
+    grid, table_crs = _open(source, variable, crs, stations is not None)
+    inputs = [source, *grid.encoding.get("files", ())]
+    if stations is None:
+        if stations_output:
+            raise InputError("--stations-output has nothing to hold. Give --stations too.")
+        job.check_output(inputs)
+        job.write_grid(gravgrid.separate(grid, **values))
+        return
+    table_job = _table_job(job, stations_output, [*inputs, stations])
+    table = job.read_table(stations, columns, encoding)
+    if table_job is job:
+        with job.computing():
+            table = gravgrid.separate(grid, stations=table, crs=table_crs, **values)
+    else:
+        from gravgrid.fields.separation_stations import Stations
+
+        placed, result = Stations(table, grid, table_crs), gravgrid.separate(grid, **values)
+        job.write_grid(result)
+        table = placed.separated(gravgrid.open_grid(job.output, variable="regional"), result.attrs)
+    table_job.write_table(table, "residual")
+
+
+def _open(source: Path, variable: str | None, crs: str | None, has_table: bool) -> tuple[Any, Any]:
+    """The grid and the table's CRS. Beside a table, --crs is the grid's only if that has none."""
+    if has_table and crs:
+        try:
+            return gravgrid.open_grid(source, variable=variable), crs
+        except InputError:
+            pass
+    return gravgrid.open_grid(source, variable=variable, crs=crs), crs
+
+
+def _table_job(job: Job, output: Path | None, inputs: list[Any]) -> Job:
+    """The job that writes the stations, once every output is checked."""
+    from gravgrid.io.output import GRID_SUFFIXES
+    from gravgrid.io.tables import TABLE_SUFFIXES
+
+    job.check_output(inputs, *GRID_SUFFIXES, *TABLE_SUFFIXES)
+    if job.output.suffix.lower() in TABLE_SUFFIXES:
+        if output:
+            raise InputError("-o already names the table. Drop --stations-output, or name a grid.")
+        return job
+    beside = replace(job, output=output or job.output.with_name(f"{job.output.stem}-stations.csv"))
+    beside.check_table_output(inputs)
+    return beside
