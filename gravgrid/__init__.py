@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gravgrid import formulas
     from gravgrid.fields.gridding import grid
     from gravgrid.fields.separation import separate
+    from gravgrid.fields.derivatives import derive
     from gravgrid.io.reading import open_dem, open_grid
     from gravgrid.io.tables import read_table, write_table
     from gravgrid.io.writing import write_grid
@@ -24,6 +25,7 @@ __all__ = [
     "InputError",
     "__version__",
     "corrections",
+    "derive",
     "estimate_density",
     "formulas",
     "grid",
@@ -42,6 +44,7 @@ __all__ = [
 # Loaded on first use, so that `gravgrid --help` does not wait for xarray and Numba.
 _HOMES = {
     "corrections": "gravgrid.reduction.reducing",
+    "derive": "gravgrid.fields.derivatives",
     "estimate_density": "gravgrid.reduction.density",
     "reduce": "gravgrid.reduction.reducing",
     "grid": "gravgrid.fields.gridding",

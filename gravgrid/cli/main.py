@@ -21,6 +21,7 @@ _COMMANDS = {
     "density": "Estimate the density of the topography.",
     "grid": "Interpolate scattered stations to a smooth grid.",
     "separate": "Split a grid into regional and residual.",
+    "derive": "Differentiate a gravity grid, or continue it upward.",
 }
 
 

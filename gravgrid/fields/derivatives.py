@@ -1,0 +1,207 @@
+"""Derivatives and upward continuation of gravity on one level: x north, y east, z down."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from xarray import DataArray
+
+from gravgrid._version import __version__
+from gravgrid.errors import GravgridWarning, InputError, check_choice, check_range
+from gravgrid.fields.frames import Frames
+from gravgrid.fields.spectra import Spectrum, as_one_task, check_size
+from gravgrid.geometry.grid import Floats, Grid
+from gravgrid.geometry.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.geometry.windows import Reader, window_reader
+
+MOST_CELLS = 25_000_000
+_EOTVOS = 1e4  # in a mGal per metre
+_MGALS = {
+    **dict.fromkeys(["", "mgal", "mgals", "milligal", "milligals"], 1.0),
+    **dict.fromkeys(["ugal", "microgal"], 1e-3),
+    **dict.fromkeys(["gu", "um/s2", "ums-2"], 0.1),
+    **dict.fromkeys(["m/s2", "ms-2"], 1e5),
+    "nm/s2": 1e-4,
+    "gal": 1e3,
+}
+
+
+def _upward(spectrum: Spectrum, height: float) -> Floats:
+    rest = spectrum.filtered(lambda u, v: np.exp(-height * np.hypot(u, v)))
+    return rest + spectrum.plane.on(rest.shape)
+
+
+def _rings(weights: tuple[float, ...], spectrum: Spectrum, distance: float) -> Floats:
+    """The weighted centre and means of 4, 4 and 8 points at d, d√2 and d√5, over d².
+
+    Reading them through the transform is exact between cells too, where bilinear readings
+    would add a curvature of their own.
+    """
+
+    def response(u: Floats, v: Floats) -> Floats:
+        p, q = np.cos(distance * u), np.cos(distance * v)
+        means = 1, (p + q) / 2, p * q, (p * (2 * q * q - 1) + q * (2 * p * p - 1)) / 2
+        return np.asarray(sum(weight * mean for weight, mean in zip(weights, means, strict=True)))
+
+    return spectrum.filtered(response) / distance**2
+
+
+def _gradient(spectrum: Spectrum) -> tuple[Floats, Floats]:
+    """Wxz and Wyz."""
+    return _turned(spectrum.slope(0), spectrum.slope(1), spectrum.frames.north())
+
+
+def _curvature(spectrum: Spectrum) -> tuple[Floats, Floats]:
+    """−WΔ and 2Wxy, a vector at twice the direction λ. The potential's transform is g/|k|."""
+    first = spectrum.filtered(lambda u, v: (v * v - u * u) / np.hypot(u, v).clip(1e-30))
+    second = spectrum.filtered(lambda u, v: -2 * u * v / np.hypot(u, v).clip(1e-30))
+    return _turned(first, second, 2 * spectrum.frames.north())
+
+
+def _turned(u: Floats, v: Floats, angle: Floats) -> tuple[Floats, Floats]:
+    cosine, sine = np.cos(angle), np.sin(angle)
+    return u * cosine + v * sine, v * cosine - u * sine
+
+
+def _azimuth(north: Floats, east: Floats) -> Floats:
+    # Adding a turn first keeps a tiny negative angle from rounding up to 360.
+    return (np.degrees(np.arctan2(east, north)) + 360) % 360
+
+
+class _Field(NamedTuple):
+    title: str
+    order: int | None  # of the derivative of gravity; None for a direction
+    compute: Callable[..., Floats]
+    option: str | None = None
+
+
+_ELKINS = partial(_rings, (64 / 60, -8 / 60, -16 / 60, -40 / 60))
+_ROSENBACH = partial(_rings, (96 / 24, -72 / 24, -32 / 24, 8 / 24))
+_FIELDS = {
+    "elkins": _Field("second vertical derivative (Elkins)", 2, _ELKINS, "distance"),
+    "rosenbach": _Field("second vertical derivative (Rosenbach)", 2, _ROSENBACH, "distance"),
+    "vertical": _Field("vertical gradient Wzz, z down", 1, lambda s: s.filtered(np.hypot)),
+    "upward": _Field("upward continuation", 0, _upward, "height"),
+    "wxz": _Field("northward gradient Wxz", 1, lambda s: _gradient(s)[0]),
+    "wyz": _Field("eastward gradient Wyz", 1, lambda s: _gradient(s)[1]),
+    "horizontal-gradient": _Field("horizontal gradient", 1, lambda s: np.hypot(*_gradient(s))),
+    "gradient-azimuth": _Field("azimuth of the gradient", None, lambda s: _azimuth(*_gradient(s))),
+    "wdelta": _Field("Wyy - Wxx", 1, lambda s: -_curvature(s)[0]),
+    "wxy": _Field("Wxy", 1, lambda s: _curvature(s)[1] / 2),
+    "curvature": _Field("differential curvature", 1, lambda s: np.hypot(*_curvature(s))),
+    "curvature-direction": _Field(
+        "direction of curvature", None, lambda s: _azimuth(*_curvature(s)) / 2
+    ),
+}
+_SYNONYMS = {
+    "rosenbach": "wzzz gzz dzz dz2 svd 2vd second-vertical second-vertical-derivative",
+    "vertical": "wzz dz fvd 1vd vertical-derivative vertical-gradient first-vertical "
+    "first-vertical-derivative",
+    "upward": "up continuation upward-continuation",
+    "wxz": "wzx north-gradient",
+    "wyz": "wzy east-gradient",
+    "horizontal-gradient": "horizontal gradient hg thg thd total-horizontal-gradient",
+    "gradient-azimuth": "azimuth gradient-direction horizontal-gradient-azimuth",
+    "wdelta": "wδ delta",
+    "wxy": "wyx",
+    "curvature": "differential-curvature",
+    "curvature-direction": "curvature-azimuth lambda",
+}
+
+
+def field_named(name: str) -> str:
+    """The field that a name means, whatever its case and separators."""
+    squeezed = re.sub(r"[-_\s]", "", str(name).lower())
+    for field in _FIELDS:
+        if squeezed in f"{field} {_SYNONYMS.get(field, '')}".replace("-", "").split():
+            return field
+    check_choice("field", name, _FIELDS)
+    return name
+
+
+def option_of(field: str) -> str | None:
+    """Which of `height` and `distance` a field takes."""
+    return _FIELDS[field_named(field)].option
+
+
+def derive(
+    grid: DataArray, field: str, *, height: float | None = None, distance: float | None = None
+) -> DataArray:
+    """A derivative or the upward continuation of gravity on one level; x north, y east, z down.
+
+    Args:
+        grid: Gravity, in mGal unless its `units` say otherwise. Voids stay void.
+        field: "upward" (in the grid's unit); "vertical", "wxz", "wyz", "horizontal-gradient",
+            "wdelta", "wxy" or "curvature" (Eötvös); "elkins" or "rosenbach" (mGal/km²);
+            "gradient-azimuth" or "curvature-direction" (degrees clockwise from true north).
+        height: For "upward": by how many metres.
+        distance: For "elkins" and "rosenbach": the inner ring's radius in metres; by default
+            the longer side of the middle cell.
+
+    Raises:
+        InputError: If an option does not suit the field, or the grid has over 25 million cells.
+    """
+    field, raster = field_named(field), as_raster(grid)
+    check_size(raster, MOST_CELLS, "a derivative or continuation")
+    cells, source = grid_of(raster), source_of(raster)
+    frames = Frames(cells, source)
+    options = _checked_options(field, frames, height, distance)
+    scale, units = _unit(_FIELDS[field].order, str(raster.attrs.get("units") or ""), source)
+    reader = window_reader(raster, dtype=np.float64)
+    compute = partial(_derived, reader, cells, source, field, scale, options)
+    data = as_one_task(compute, raster, field, reader.token, repr(cells), scale, options)
+    attrs = {"long_name": _FIELDS[field].title, "units": units, "field": field, **options}
+    attrs |= {"source": raster.attrs.get("source", "array"), "gravgrid_version": __version__}
+    attrs |= {"source_variable": str(raster.name)} if raster.name else {}
+    return label_like(data, raster, cells, field.replace("-", "_"), attrs)
+
+
+def _derived(
+    reader: Reader, cells: Grid, source: str, field: str, scale: float, options: dict[str, float]
+) -> Floats:
+    values = reader.read(cells.window)
+    known = np.isfinite(values)
+    if not known.any():
+        raise InputError(f"{source} is void everywhere. Check its nodata value and --variable.")
+    spectrum = Spectrum(np.where(known, values, np.nan), Frames(cells, source))
+    return np.where(known, scale * _FIELDS[field].compute(spectrum, **options), np.nan)
+
+
+def _checked_options(
+    field: str, frames: Frames, height: float | None, distance: float | None
+) -> dict[str, float]:
+    wanted = _FIELDS[field].option
+    for option, value in ("height", height), ("distance", distance):
+        if value is not None and option != wanted:
+            raise InputError(f"--{option} does not apply to --field {field}. Leave it out.")
+    if wanted == "height":
+        if height is None:
+            raise InputError("--field upward needs --height: by how many metres to continue.")
+        check_range("height", height, 0, 1e6, "metres upward")
+        return {"height": float(height)}
+    if wanted == "distance":
+        sides = np.linalg.norm(frames.middle, axis=1)
+        distance = sides.max() if distance is None else distance
+        widest = max(sides.max(), (sides * frames.shape).min() / 4)
+        check_range("distance", distance, sides.min() / 10, widest, "metres on this grid")
+        return {"distance": float(distance)}
+    return {}
+
+
+def _unit(order: int | None, stated: str, source: str) -> tuple[float, str]:
+    """What turns a derivative per metre into the result's unit, and that unit."""
+    if not order:
+        return 1.0, "degree" if order is None else stated or "mGal"
+    spelling = str.maketrans("µμ²", "uu2", " ^*.")
+    mgals = _MGALS.get(stated.translate(spelling).lower())
+    if mgals is not None:
+        return (mgals * _EOTVOS, "Eotvos") if order == 1 else (mgals * 1e6, "mGal/km2")
+    units = f"{stated}/km" if order == 1 else f"{stated}/km2"
+    message = f"{source} is in {stated}, which is no unit of gravity. The result is in {units}."
+    warnings.warn(message, GravgridWarning, stacklevel=3)
+    return 1e3**order, units

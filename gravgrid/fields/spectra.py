@@ -1,0 +1,79 @@
+"""Filters in the wavenumber domain, in true ground metres, on grids held in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from numpy.typing import NDArray
+from scipy import fft
+from xarray import DataArray
+
+from gravgrid.errors import InputError
+from gravgrid.fields.frames import Frames
+from gravgrid.fields.padding import detrended, padded
+from gravgrid.geometry.grid import Floats
+from gravgrid.geometry.labels import source_of
+
+Response = Callable[[Floats, Floats], NDArray[Any]]
+
+
+def wavenumbers(shape: tuple[int, ...], steps: Floats) -> tuple[Floats, Floats]:
+    """Radians per metre along u and v, for the terms of a real transform."""
+    down, across = fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1])
+    u, v = 2 * np.pi * np.linalg.inv(steps)
+    return u[0] * down + u[1] * across, v[0] * down + v[1] * across
+
+
+class Spectrum:
+    """A grid as a plane, which is its own continuation, and the transform of the rest."""
+
+    def __init__(self, values: Floats, frames: Frames) -> None:
+        rest, self.plane = detrended(values)
+        rest = padded(rest)
+        self.frames, self._size, self._terms = frames, rest.shape, fft.rfft2(rest)
+
+    def filtered(self, response: Response) -> Floats:
+        """All but the plane, times `response(ku, kv)`, blended over the grid's shapes of cell."""
+        result = np.zeros(self.frames.shape)
+        for patch in self.frames.patches():
+            rows, columns = patch.slices
+            terms = self._terms * response(*wavenumbers(self._size, patch.steps))
+            terms = fft.ifft(terms, axis=0, overwrite_x=True)[rows]
+            result[rows, columns] += patch.weights * fft.irfft(terms, self._size[1])[:, columns]
+        return result
+
+    def slope(self, axis: int) -> Floats:
+        """The change per metre along u (0) or v (1), the plane's included."""
+        result = self.filtered(lambda *k: 1j * k[axis])
+        for patch in self.frames.patches():
+            result[patch.slices] += (
+                patch.weights * np.linalg.solve(patch.steps, self.plane[1:])[axis]
+            )
+        return result
+
+
+def check_size(raster: DataArray, most: int, task: str) -> None:
+    rows, columns = raster.shape
+    if raster.size > most:
+        raise InputError(
+            f"{source_of(raster)} has {rows:,} × {columns:,} cells, but {task} holds the grid in "
+            f"memory and takes at most {most:,}. Crop it, or resample it to larger cells."
+        )
+    if min(rows, columns) < 3:
+        raise InputError(
+            f"{source_of(raster)} has {rows} × {columns} cells. Give at least 3 × 3 for {task}."
+        )
+
+
+def as_one_task(compute: Callable[[], Floats], raster: DataArray, name: str, *keys: Any) -> Any:
+    """The values for a raster's cells: computed now, or lazily if the raster is lazy."""
+    if raster.chunks is None:
+        return compute()
+    task = dask.delayed(compute)(dask_key_name=f"{name}-whole-{tokenize(*keys)}")
+    whole = da.from_delayed(task, raster.shape, np.float64, name=f"{name}-{tokenize(*keys)}")
+    return whole.rechunk(raster.chunks)
