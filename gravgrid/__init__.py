@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gravgrid.io.reading import open_dem, open_grid
     from gravgrid.io.tables import read_table, write_table
     from gravgrid.io.writing import write_grid
+    from gravgrid.plots.maps import plot_map
     from gravgrid.reduction.density import estimate_density
     from gravgrid.reduction.reducing import corrections, reduce
     from gravgrid.terrain.correction import terrain_correction
@@ -32,6 +33,7 @@ __all__ = [
     "open_dem",
     "open_grid",
     "plan_terrain",
+    "plot_map",
     "read_table",
     "reduce",
     "separate",
@@ -51,6 +53,7 @@ _HOMES = {
     "open_dem": "gravgrid.io.reading",
     "open_grid": "gravgrid.io.reading",
     "plan_terrain": "gravgrid.terrain.planning",
+    "plot_map": "gravgrid.plots.maps",
     "read_table": "gravgrid.io.tables",
     "separate": "gravgrid.fields.separation",
     "terrain_correction": "gravgrid.terrain.correction",

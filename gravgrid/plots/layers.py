@@ -1,0 +1,97 @@
+"""Grids and tables as the layers of a map, one for each panel."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from pandas import DataFrame
+from pyproj import CRS
+from xarray import DataArray, Dataset
+
+from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.geometry.grid import Floats, Grid
+from gravgrid.geometry.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.geometry.stations import Columns
+from gravgrid.plots import points
+from gravgrid.plots.frames import Frame
+from gravgrid.plots.rasters import reduced
+from gravgrid.plots.scales import period_of
+
+MOST_PANELS = 16
+
+
+class Layer(NamedTuple):
+    """`where` is a grid, or the places of points on the axes."""
+
+    name: str
+    units: str
+    values: Floats
+    where: Grid | tuple[Floats, Floats]
+    frame: Frame
+
+
+def layers_of(data: Any, names: Sequence[str], crs: Any, default: CRS | None) -> list[Layer]:
+    """Those that have any value. `default` is the CRS of a table's x and y if `crs` is None."""
+    if isinstance(data, DataFrame):
+        source, layers = Columns(data).source, _of_table(Columns(data), names, crs, default)
+    elif isinstance(data, DataArray | Dataset):
+        arrays = _chosen(data, names)
+        source, layers = source_of(arrays[0]), [_of_grid(array, crs) for array in arrays]
+    else:
+        raise InputError(
+            f"Expected a DataArray, Dataset or DataFrame, not a {type(data).__name__}. "
+            "Open a file with gravgrid.open_grid or gravgrid.read_table."
+        )
+    filled = [layer for layer in layers if np.isfinite(layer.values).any()]
+    void = ", ".join(layer.name for layer in layers if not np.isfinite(layer.values).any())
+    if not filled:
+        raise InputError(f"{source} has only voids in {void}. Map another file or --variable.")
+    if void:
+        message = f"{source} has only voids in {void}, which is left out."
+        warnings.warn(message, GravgridWarning, stacklevel=3)
+    return filled
+
+
+def _chosen(data: DataArray | Dataset, names: Sequence[str]) -> list[DataArray]:
+    source = data.attrs.get("source", "The grid")
+    if isinstance(data, DataArray):
+        arrays = {str(data.name or "value"): data}
+    else:
+        whole = data.set_coords([key for key in data.data_vars if data[key].ndim == 0])
+        arrays = {str(key): array for key, array in whole.data_vars.items() if array.ndim > 1}
+    if not arrays:
+        raise InputError(f"{source} has no variable with rows and columns. Give a grid.")
+    listing = f"with --variable: {', '.join(list(arrays)[:20])}."
+    if missing := [name for name in names if name not in arrays]:
+        raise InputError(f"{source} has no {missing[0]!r}. Pick one {listing}")
+    if len(names or arrays) > MOST_PANELS:
+        raise InputError(f"{source} makes over {MOST_PANELS} panels. Pick fewer {listing}")
+    return [
+        arrays[name] if arrays[name].name else arrays[name].rename(name) for name in names or arrays
+    ]
+
+
+def _of_grid(array: DataArray, crs: Any) -> Layer:
+    name = str(array.name)
+    if crs is not None:
+        array = as_raster(array)
+        array = label_like(array.data, array, grid_of(array, crs), name, array.attrs)
+    values, grid = reduced(array, average=period_of(name) is None)
+    if name in ("z", "value", "Band1"):
+        name = str(array.attrs.get("long_name") or name)
+    return Layer(
+        name, str(array.attrs.get("units", "")), values, grid, Frame.of_grid(grid_of(array))
+    )
+
+
+def _of_table(columns: Columns, names: Sequence[str], crs: Any, default: CRS | None) -> list[Layer]:
+    x, y, system = points.positions(columns, crs, default)
+    placed = np.isfinite(x)
+    frame = Frame.of_points(x[placed], y[placed], system)
+    where = frame.place(x[placed], y[placed])
+    names = names or [points.default_column(columns)]
+    columns.complete(*names)
+    return [Layer(n, points.units_of(n), columns.numbers(n)[placed], where, frame) for n in names]

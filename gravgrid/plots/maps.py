@@ -1,0 +1,177 @@
+"""Maps of grids and tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, TwoSlopeNorm
+from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D
+
+from gravgrid.errors import InputError
+from gravgrid.geometry.grid import Grid
+from gravgrid.geometry.labels import grid_of
+from gravgrid.plots import points, shading
+from gravgrid.plots.contours import draw_contours
+from gravgrid.plots.layers import Layer, layers_of
+from gravgrid.plots.rasters import Raster
+from gravgrid.plots.scales import Scale, caption, choose_scale, period_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from xarray import DataArray, Dataset
+
+_SHADE_PIXELS = 900
+
+
+def plot_map(
+    data: DataArray | Dataset | DataFrame,
+    *,
+    variable: str | Sequence[str] | None = None,
+    title: str | None = None,
+    limits: tuple[float, float] | None = None,
+    centred: bool | None = None,
+    contours: float | None = None,
+    hillshade: DataArray | None = None,
+    stations: DataFrame | None = None,
+    crs: Any = None,
+    stations_crs: Any = None,
+) -> Figure:
+    """Draw a grid, or a table as coloured points, with one panel for each variable.
+
+    Args:
+        data: A grid of any size, which is read at reduced resolution, or a table.
+        variable: One name or several. By default a Dataset's all, or a table's final anomaly.
+        title: Goes above all the panels.
+        limits: The ends of the colour scale; by default the 1st and 99th percentiles.
+        centred: Whether the scale diverges from zero; by default for residuals and derivatives.
+        contours: The interval, or 0 for none; by default a round one.
+        hillshade: A DEM in any CRS.
+        stations: A table whose positions are marked.
+        crs: Of a table's x and y, or in place of a grid's own.
+        stations_crs: Of the x and y of `stations`; by default the map's.
+
+    Returns:
+        A figure that pyplot does not manage. Save it with `savefig`.
+
+    Raises:
+        InputError: If there is nothing to draw, or an option or input cannot be used.
+    """
+    _check(limits, centred, contours)
+    names = [variable] if isinstance(variable, str) else list(dict.fromkeys(variable or ()))
+    layers = layers_of(data, names, crs, None if hillshade is None else grid_of(hillshade).crs)
+    figure, panels = _page(len(layers), layers[0].frame.tallness)
+    veils = {
+        frame: shading.veil(hillshade, frame.lattice(_SHADE_PIXELS))
+        for frame in {layer.frame for layer in layers}
+        if hillshade is not None
+    }
+    for axes, layer in zip(panels, layers, strict=True):
+        scale = choose_scale(layer.name, layer.values, centred, limits)
+        _colour_bar(axes, _paint(axes, layer, scale), layer, scale)
+        if veils:
+            _shade(axes, layer, veils[layer.frame])
+        if stations is not None:
+            x, y = points.marks(stations, stations_crs, layer.frame)
+            size = float(np.clip(1500 / max(x.size, 1), 0.7, 10))
+            axes.scatter(x, y, size, "k", edgecolors="w", lw=size / 25, zorder=2.5, rasterized=True)
+        layer.frame.dress(axes)
+        if len(layers) > 1:
+            axes.set_title(caption(layer.name), fontsize=11, parse_math=False)
+        _contour(axes, layer, scale, contours)
+    if title:
+        figure.suptitle(title, fontsize=13, parse_math=False, wrap=True)
+    return figure
+
+
+def _check(limits: tuple[float, float] | None, centred: bool | None, step: float | None) -> None:
+    if limits is not None:
+        if not (len(limits) == 2 and -math.inf < limits[0] < limits[1] < math.inf):
+            raise InputError(f"--limits is {tuple(limits)}. Give two numbers, the lower first.")
+        if centred and not limits[0] < 0 < limits[1]:
+            raise InputError("--centred needs --limits on either side of zero. Change or drop one.")
+    if step is not None and not 0 <= step < math.inf:
+        raise InputError(f"--contours is {step:g}. Give a positive interval, or 0 for none.")
+
+
+def _page(count: int, tallness: float) -> tuple[Figure, list[Axes]]:
+    """Panels in the rows and columns that come nearest to a page 1.4 times as wide as high."""
+    columns = min(
+        range(1, count + 1),
+        key=lambda n: (
+            abs(math.log(n / (math.ceil(count / n) * tallness * 1.4))) + 0.3 * (-count % n)
+        ),
+    )
+    rows, side = math.ceil(count / columns), 6.0 if count == 1 else 4.8
+    width, height = max(side / max(tallness, 1), 1.5), max(side * min(tallness, 1), 1.5)
+    figure = Figure(figsize=(columns * (width + 2), rows * (height + 1)), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def _paint(axes: Axes, layer: Layer, scale: Scale) -> ScalarMappable:
+    norm = Normalize(scale.low, scale.high)
+    if scale.is_centred and scale.low != -scale.high:
+        norm = TwoSlopeNorm(0, scale.low, scale.high)
+    style: dict[str, Any] = {"cmap": scale.colours, "norm": norm}
+    if not isinstance(layer.where, Grid):
+        size = float(np.clip(40_000 / layer.values.size, 1, 45))
+        style |= {"edgecolors": "0.25", "linewidths": 0.25 * (size > 8), "rasterized": True}
+        return axes.scatter(*layer.where, size, layer.values, zorder=2, **style)
+    a, b, c, d, e, f = layer.where.transform
+    rows, columns = layer.where.shape
+    style["transform"] = (
+        Affine2D.from_values(a, d, b, e, c, f).scale(layer.frame.unit) + axes.transData
+    )
+    # Colours are blended, not values, since the mean of two directions may be neither.
+    style["interpolation_stage"] = "rgba"
+    return axes.imshow(layer.values, origin="lower", extent=(0, columns, 0, rows), **style)
+
+
+def _colour_bar(axes: Axes, painted: ScalarMappable, layer: Layer, scale: Scale) -> None:
+    """An inset, so that it is as high as the map whatever the aspect."""
+    tallness = layer.frame.tallness
+    across, height = max(tallness, 1), max(0.3 / tallness, 1)
+    inset = axes.inset_axes((1 + 0.03 * across, (1 - height) / 2, 0.035 * across, height))
+    bar = axes.figure.colorbar(painted, cax=inset, extend=scale.extend)
+    bar.set_label(caption(layer.name, layer.units), parse_math=False)
+    inset.set_yscale("linear")
+    inset.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 7))
+    inset.tick_params(labelsize=9)
+    if scale.is_cyclic:
+        bar.set_ticks(np.linspace(scale.low, scale.high, 5).tolist())
+
+
+def _shade(axes: Axes, layer: Layer, veil: np.typing.NDArray[Any]) -> None:
+    if isinstance(layer.where, Grid):
+        lattice = layer.frame.lattice(_SHADE_PIXELS)
+        under = shading.resampled(Raster(layer.values, layer.where), lattice, bilinear=False)
+        veil = veil * np.isfinite(under)[..., None]
+    else:
+        axes.set_facecolor("0.88")
+    axes.imshow(veil, origin="upper", extent=layer.frame.extent, zorder=1)
+
+
+def _contour(axes: Axes, layer: Layer, scale: Scale, step: float | None) -> None:
+    # Where a direction wraps round, every contour would crowd along the seam.
+    if step == 0 or not isinstance(layer.where, Grid) or period_of(layer.name):
+        return
+    if note := draw_contours(
+        axes, Raster(layer.values, layer.where), layer.frame.unit, scale, step
+    ):
+        axes.annotate(
+            f"{note} {layer.units}".strip(),
+            (1, 0),
+            (0, -20 if layer.frame.is_geographic else -34),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            ha="right",
+            va="top",
+            fontsize=8,
+            color="0.3",
+            parse_math=False,
+        )

@@ -1,0 +1,82 @@
+"""What a map takes from a table of stations."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+from pandas import DataFrame
+from pyproj import CRS, Transformer
+
+from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.geometry.grid import Floats
+from gravgrid.geometry.headers import UNITS
+from gravgrid.geometry.stations import Columns
+from gravgrid.plots.frames import Frame
+
+_PREFERRED = (
+    *("residual", "isostatic_anomaly", "complete_bouguer_anomaly", "simple_bouguer_anomaly"),
+    *("bouguer_anomaly", "free_air_anomaly", "gravity", "terrain_correction"),
+)
+_IN_MGAL = re.compile(
+    r"\w+_(anomaly|correction)|normal_gravity|gravity_error|bouguer_slab|bullard_b|regional|residual"
+)
+
+
+def default_column(columns: Columns) -> str:
+    """The result that is furthest along the reduction."""
+    for name in _PREFERRED:
+        if columns.has(name):
+            return name
+    raise InputError(
+        f"{columns.source} has no anomaly, gravity or terrain correction. Pick one with --column: "
+        f"{', '.join(map(str, columns.table.columns[:20]))}."
+    )
+
+
+def units_of(name: str) -> str:
+    """Of a canonical column or one that gravgrid writes. Any other has only its own header."""
+    return "mGal" if _IN_MGAL.fullmatch(name) else {**UNITS, "dem_height": "m"}.get(name, "")
+
+
+def positions(columns: Columns, crs: Any, default: CRS | None) -> tuple[Floats, Floats, CRS | None]:
+    """Both coordinates are NaN where either is missing."""
+    x, y, system = columns.positions(crs, default)
+    placed = np.isfinite(x) & np.isfinite(y)
+    if not placed.any():
+        raise InputError(f"{columns.source} has no row with a position. Check it, or --columns.")
+    columns.complete(*columns.position_names(crs))
+    if (
+        crs is None
+        and system is None
+        and (abs(x[placed]) <= 360).all()
+        and (abs(y[placed]) <= 90).all()
+    ):
+        _warn(f"{columns.source}: x and y are taken as metres. For degrees, give --crs EPSG:4326.")
+    return np.where(placed, x, np.nan), np.where(placed, y, np.nan), system
+
+
+def marks(stations: DataFrame, crs: Any, frame: Frame) -> tuple[Floats, Floats]:
+    """Where on the axes the stations inside the frame go."""
+    columns = Columns(stations)
+    x, y, system = positions(columns, crs or (None if frame.crs else "local"), frame.crs)
+    if (system is None) != (frame.crs is None):
+        raise InputError(
+            f"{columns.source} cannot be placed: either it or the map has plain metres for "
+            "coordinates, and the other a CRS. Give both one, with --crs and --stations-crs."
+        )
+    if system and frame.crs:
+        x, y = Transformer.from_crs(system, frame.crs, always_xy=True).transform(x, y)
+    with np.errstate(invalid="ignore"):
+        x, y = frame.place(x, y)
+    west, east, south, north = frame.extent
+    inside = (x >= west) & (x <= east) & (y >= south) & (y <= north)
+    if not inside.any():
+        _warn(f"No station of {columns.source} is on the map. Check --stations-crs and --columns.")
+    return x[inside], y[inside]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, GravgridWarning, stacklevel=4)
