@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gravgrid.fields.gridding import grid
     from gravgrid.fields.separation import separate
     from gravgrid.fields.derivatives import derive
+    from gravgrid.fields.levelling import level
     from gravgrid.io.reading import open_dem, open_grid
     from gravgrid.io.tables import read_table, write_table
     from gravgrid.io.writing import write_grid
@@ -30,6 +31,7 @@ __all__ = [
     "estimate_density",
     "formulas",
     "grid",
+    "level",
     "open_dem",
     "open_grid",
     "plan_terrain",
@@ -50,6 +52,7 @@ _HOMES = {
     "estimate_density": "gravgrid.reduction.density",
     "reduce": "gravgrid.reduction.reducing",
     "grid": "gravgrid.fields.gridding",
+    "level": "gravgrid.fields.levelling",
     "open_dem": "gravgrid.io.reading",
     "open_grid": "gravgrid.io.reading",
     "plan_terrain": "gravgrid.terrain.planning",

@@ -22,6 +22,7 @@ _COMMANDS = {
     "grid": "Interpolate scattered stations to a smooth grid.",
     "separate": "Split a grid into regional and residual.",
     "derive": "Differentiate a gravity grid, or continue it upward.",
+    "level": "Move anomalies from the ground to one level.",
     "map": "Draw a grid or a table of stations as a map.",
 }
 

@@ -1,0 +1,118 @@
+"""An equivalent layer of dipoles that lies on the ground itself, and so above every mass.
+
+With density σ and upward area vectors a, its field is Σ σ a·d / (2π |d|³), plus σ on the
+ground. That equation is of the second kind: it needs no damping and few iterations. The sum
+is split as in particle-mesh methods: neighbours directly, the rest by FFT on a lattice.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft, ndimage
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from gravgrid.geometry.grid import Floats
+from gravgrid.kernels.fields import dipoles
+
+_CELLS_PER_STEP = 3.5
+_MOST_NODES = 6e6
+_SPLINE_REACH = 10  # nodes, beyond which the spline's prefilter is negligible
+# What a square lattice's sum of 1/r lacks of the integral, 3.9003, over 4 × 2π.
+_OWN_SHARE = 0.1552
+
+
+class Layer:
+    """Dipoles at `places`: x, y and z in metres, as (3, row, column)."""
+
+    def __init__(self, places: Floats) -> None:
+        down, across = np.gradient(places, axis=(1, 2))
+        areas = np.cross(down, across, axis=0)
+        areas *= np.sign(areas[2])
+        extents = np.ptp(places, axis=(1, 2))
+        self._step = max(
+            _CELLS_PER_STEP * np.sqrt(areas[2].mean()), np.cbrt(extents.prod() / _MOST_NODES)
+        )
+        self._corner = places.min(axis=(1, 2)) - 2 * self._step
+        self._places = ((places - self._corner[:, None, None]) / self._step).astype(np.float32)
+        self._areas = (areas / (2 * np.pi * self._step**2)).astype(np.float32)
+        self._own = 1 + _own_share(down, across, areas, places[2])
+        sides = [np.hypot(*side[:2]) for side in (down, across)]
+        self._offsets = _offsets_within(
+            [dipoles.CUTOFF * self._step / side.min() for side in sides], places.shape[1:]
+        )
+
+    def fit(self, values: Floats) -> tuple[Floats, float]:
+        """The density whose field on the ground is `values`, and the relative misfit."""
+        others, shape = self._field_on(self._places[2]), values.shape
+
+        def on_ground(density: Floats) -> Floats:
+            return (self._own * density.reshape(shape) + others(density.reshape(shape))).ravel()
+
+        misfits = [0.0]
+        density, _ = gmres(
+            LinearOperator((values.size, values.size), on_ground, dtype=float),
+            values.ravel(),
+            rtol=1e-4,
+            restart=30,
+            maxiter=1,
+            callback=misfits.append,
+            callback_type="pr_norm",
+        )
+        return density.reshape(shape), misfits[-1]
+
+    def field(self, density: Floats, heights: Floats) -> Floats:
+        """The field over each place, at heights that clear the ground by two cells or more."""
+        return self._field_on((heights - self._corner[2]) / self._step)(density)
+
+    def _field_on(self, heights: Floats) -> Callable[[Floats], Floats]:
+        places, heights = self._places, heights.astype(np.float32)
+        lift = int(heights.min()) - 2
+        nx, ny, sources = (places.max(axis=(1, 2)).astype(int) + 3).tolist()
+        targets = int(heights.max()) - lift + 3
+        response, size = _response(nx, ny, sources, targets, lift)
+        is_near = heights.min() - places[2].max() < dipoles.CUTOFF
+
+        def field(density: Floats) -> Floats:
+            moments = self._areas * density.astype(np.float32)
+            lattice, out = np.zeros((nx, ny, sources), np.float32), np.empty_like(heights)
+            dipoles.scatter(places, moments, lattice)
+            lattice = fft.irfftn(fft.rfftn(lattice, size) * response, size, overwrite_x=True)
+            dipoles.gather(places, heights - np.float32(lift), lattice, out)
+            if is_near:
+                dipoles.add_near(places, moments, heights, self._offsets, out)
+            return out.astype(float)
+
+        return field
+
+
+def _own_share(down: Floats, across: Floats, areas: Floats, heights: Floats) -> Floats:
+    """The field of a cell's own curved patch at its middle, per unit density."""
+    area = np.linalg.norm(areas, axis=0)
+    curvature = sum(
+        ndimage.correlate1d(heights, [1, -2, 1], axis, mode="nearest") / (side**2).sum(axis=0)
+        for axis, side in enumerate([down, across])
+    )
+    share: Floats = _OWN_SHARE * curvature * areas[2] / np.sqrt(area)
+    return share.clip(-0.5, 0.5)
+
+
+def _offsets_within(reach: list[float], shape: tuple[int, ...]) -> Floats:
+    """The rows and columns from a cell to those in an ellipse round it."""
+    rows, columns = (min(int(far), size - 1) for far, size in zip(reach, shape, strict=True))
+    offsets = np.mgrid[-rows : rows + 1, -columns : columns + 1].reshape(2, -1).T
+    return np.ascontiguousarray(offsets[((offsets / reach) ** 2).sum(axis=1) < 1])
+
+
+def _response(nx: int, ny: int, sources: int, targets: int, lift: int) -> tuple[Floats, list[int]]:
+    """The transform that turns a lattice of charges into spline coefficients, and its size."""
+    size = [fft.next_fast_len(n, real=True) for n in (2 * nx, 2 * ny, sources + targets)]
+    x, y = (np.minimum(np.arange(n), n - np.arange(n)) for n in size[:2])
+    z = np.arange(targets - size[2] - _SPLINE_REACH, targets + _SPLINE_REACH) + lift
+    level = np.add.outer(np.arange(x.max() + 1) ** 2, np.arange(y.max() + 1) ** 2)
+    potential = dipoles.smooth_potential(np.add.outer(level, z.astype(float) ** 2))
+    # Once for the splines that scatter, and once for those that gather.
+    potential = ndimage.spline_filter(ndimage.spline_filter(potential)).astype(np.float32)
+    potential = np.roll(potential[..., _SPLINE_REACH:-_SPLINE_REACH], targets, axis=2)
+    return fft.rfftn(potential[np.ix_(x, y)]), size
