@@ -18,11 +18,11 @@ from gravgrid.geometry.grid import Floats, Window
 
 Indices = NDArray[np.intp]
 
-_OVERLAP = 1.6  # a patch's side, in sides of the square that it owns
+_OVERLAP = 1.5  # a patch's side, in sides of the square that it owns
 _MOST, _FEWEST = 130, 40  # stations inside a patch, and nearest ones that it always takes
-_TESTED = 200  # squares that are cross-validated
+_TESTED = 128  # squares that are cross-validated
 # The stations nearest these points round a patch show it the far side of a gap or the next line.
-_RING = np.exp(2j * np.pi * np.arange(24) / 24)
+_RING = np.exp(2j * np.pi * np.arange(16) / 16)
 _PROBES = np.concatenate([1.25 * _RING, 1.7 * _RING, *(r * _RING[::2] for r in (2.5, 4, 8, 16))])
 
 
@@ -33,8 +33,9 @@ class Style(NamedTuple):
     smoothing: float
 
 
-# From rough or noisy fields to smooth ones. Wider kernels would swing in the gaps.
-STYLES = [Style(0.3, 0.01), Style(0.3, 0.3), Style(1, 0.1), Style(1, 0.003), Style(2.5, 1e-4)]
+# For rough, noisy and smooth fields. Wider kernels would swing in the gaps.
+STYLES = [Style(0.3, 0.01), Style(0.3, 0.3), Style(1, 0.003), Style(1, 0.1)]
+STYLES += [Style(2.5, smoothing) for smoothing in (3, 0.3, 0.01, 1e-4)]
 
 
 class Square(NamedTuple):
@@ -78,6 +79,7 @@ class Patches:
         high = np.maximum(indices.max(axis=0), [window.bottom, window.right]) + 1
         row, column = (low + high) / 2
         self.squares = list(self._split(Square(row, column, (high - low).max() / 2)))
+        self._windows = [square.window for square in self.squares]
 
     def cross_validate(self) -> tuple[Style, Floats]:
         """The style that best predicts stations left out one at a time, and its errors."""
@@ -128,12 +130,12 @@ class Patches:
 
     def blend(self, window: Window, places: Floats, style: Style, max_distance: float) -> Floats:
         """The surface on a window's cells, which lie at `places`; NaN far from the stations."""
-        is_near = np.isfinite(places).all(axis=-1)
+        is_near = np.asarray(np.isfinite(places).all(axis=-1))
         distances, _ = self._by_place.query(places[is_near], distance_upper_bound=max_distance)
         is_near[is_near.copy()] = np.isfinite(distances)
         total, weight = np.zeros((2, *window.shape))
-        for square in self.squares:
-            part = square.window.intersection(window)
+        for square, covered in zip(self.squares, self._windows, strict=True):
+            part = covered.intersection(window)
             at = part.within(window)
             if part.size and (wanted := is_near[at]).any():
                 share = square.weights(part)[wanted]
