@@ -6,10 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import rasterio
 import xarray as xr
 
 from gravgrid.errors import InputError
+from gravgrid.geometry.grid import Grid, Transform
+from gravgrid.geometry.labels import grid_of, label
 from gravgrid.io import gdal
+from gravgrid.io.handles import Handle
 from gravgrid.io.reading import open_grid, open_grids
 
 _PACKED = (".gz", ".xz", ".bz2", ".zip")
@@ -23,27 +27,46 @@ def is_table(path: Path) -> bool:
 
 def open_variables(path: Path, names: Sequence[str], crs: Any, pixels: int | None) -> xr.Dataset:
     """Those given by name or number, or else all; with `pixels`, from an overview that fine."""
-    location = (pixels and _overview(path, pixels)) or path
-    arrays: dict[Any, xr.DataArray] = {} if names else dict(open_grids(location, crs).data_vars)
-    for name in names:
-        array = open_grid(location, variable=name, crs=crs)
-        arrays[f"band_{name}" if array.name == "value" and len(names) > 1 else array.name] = array
-    for array in arrays.values():
-        array.attrs["source"] = path.name
-    try:
-        xr.align(*arrays.values(), join="exact")
-    except ValueError:
-        raise InputError(
-            f"{path.name} holds grids of different cells. Map one at a time."
-        ) from None
-    return xr.Dataset(arrays, attrs={"source": path.name})
+    arrays = [open_grid(path, variable=name, crs=crs) for name in names]
+    arrays = arrays or list(open_grids(path, crs).data_vars.values())
+    if any(grid_of(array) != grid_of(arrays[0]) for array in arrays):
+        raise InputError(f"{path.name} holds grids of different cells. Map one at a time.")
+    if pixels and path.suffix.lower() in (".tif", ".tiff"):
+        arrays = _overviews(path, arrays, names, pixels)
+    keys = [str(array.name) for array in arrays]
+    if len(set(keys)) < len(keys):
+        keys = [f"{key}_{name}" for key, name in zip(keys, names, strict=True)]
+    return xr.Dataset(dict(zip(keys, arrays, strict=True)), attrs={"source": path.name})
 
 
-def _overview(path: Path, pixels: int) -> str | None:
-    """GDAL's name for a GeoTIFF's coarsest overview that has this many cells along a side."""
-    if path.suffix.lower() not in (".tif", ".tiff") or "?" in str(path.absolute()):
-        return None
-    with gdal.open_dataset(str(path)) as dataset:
-        factors = dataset.overviews(1) if dataset.count else []
-        fine = [level for level, by in enumerate(factors) if max(dataset.shape) >= by * pixels]
-    return f"vrt://{path.absolute()}?ovr={fine[-1]}" if fine else None
+class _Overview(gdal.Band):
+    level: int
+
+    def _open(self) -> Handle:
+        gdal.bound_cache()
+        return Handle(rasterio.open(self._location, overview_level=self.level))
+
+
+def _overviews(
+    path: Path, arrays: list[xr.DataArray], names: Sequence[str], pixels: int
+) -> list[xr.DataArray]:
+    """From a GeoTIFF's coarsest overview that has this many cells along a side, if one has."""
+    path = path.expanduser().absolute()
+    with gdal.open_dataset(str(path)) as file:
+        titles, factors = gdal.Bands(file, path.name).titles, file.overviews(1)
+        fine = [level for level, by in enumerate(factors) if max(file.shape) >= by * pixels]
+        if not fine or len(titles) != file.count:
+            return arrays
+    bands = [titles.index(name) + 1 if name in titles else int(name) for name in names]
+    whole, coarse = grid_of(arrays[0]), []
+    with rasterio.open(path, overview_level=fine[-1]) as file:
+        down, across = whole.shape[0] / file.height, whole.shape[1] / file.width
+        a, b, c, d, e, f = whole.transform
+        grid = Grid(
+            file.shape, Transform(a * across, b * down, c, d * across, e * down, f), whole.crs
+        )
+        for band, array in zip(bands or file.indexes, arrays, strict=True):
+            cells = _Overview(file, band, path.name, array.dtype)
+            cells.level = fine[-1]
+            coarse.append(label(cells.lazy(), grid, array.name, array.attrs))
+    return coarse

@@ -17,7 +17,7 @@ from gravgrid.plots.rasters import Raster
 from gravgrid.plots.scales import Scale
 
 _MOST_LEVELS = 200
-_MOST_INK = 35  # the length of all lines at the default interval, in sides of the map
+_MOST_INK = 55  # the length of all lines at the default interval, in sides of the map
 _SPECK, _LABELLED = 0.02, 0.14  # a line's extent, as a share of the map's
 _MOST_LABELS = 30
 
@@ -33,14 +33,21 @@ def draw_contours(axes: Axes, raster: Raster, unit: float, scale: Scale, step: f
     values = _legible(raster.values, usual)
     rows, columns = np.indices(values.shape) + 0.5
     x, y = (unit * along for along in raster.grid.xy(rows, columns))
-    lines = axes.contour(x, y, values, levels, colors="0.1", linewidths=0.45, alpha=0.75)
+    # The sequential scale is dark at its low end, where black lines would vanish.
+    is_dark = (levels < scale.low + 0.35 * (scale.high - scale.low)) & (not scale.is_centred)
+    inks = ["0.85" if dark else "0.1" for dark in is_dark]
+    lines = axes.contour(
+        x, y, values, levels, colors=inks, linewidths=0.45, linestyles="solid", alpha=0.75
+    )
     size = np.array([np.ptp(x), np.ptp(y)])
     pieces = [_pieces(path, size) for path in lines.get_paths()]
     lines.set_paths([Path.make_compound_path(*(line for _, line in level)) for level in pieces])
     ranked = sorted((piece for level in pieces for piece in level), key=lambda piece: -piece[0])
     long = [line for share, line in ranked if share > _LABELLED] or [line for _, line in ranked[:5]]
     if spots := _label_spots(long[:_MOST_LABELS], np.array([x.min(), y.min()]), size):
-        labels = axes.clabel(lines, manual=spots, fontsize=7, fmt=_number, inline_spacing=2)
+        labels = axes.clabel(
+            lines, manual=spots, fontsize=7, colors="0.1", fmt=_number, inline_spacing=2
+        )
         for label in labels:
             label.set(alpha=1, path_effects=[withStroke(linewidth=1.6, foreground="w", alpha=0.75)])
     kind = "Contours" if values is raster.values else "Smoothed contours"

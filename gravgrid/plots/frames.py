@@ -86,7 +86,7 @@ class Frame(NamedTuple):
         axes.tick_params(labelsize=9)
         sides = (axes.xaxis, "EW", 1 / self.tallness), (axes.yaxis, "NS", self.tallness)
         for axis, hemispheres, share in sides:
-            bins = max(round(6 * min(share, 1)), 2)
+            bins = max(round(7.5 * min(share, 1)), 2)
             axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10]))
             if self.is_geographic:
                 axis.set_major_formatter(FuncFormatter(lambda v, _, h=hemispheres: _angle(v, h)))

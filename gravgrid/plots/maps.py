@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from xarray import DataArray, Dataset
 
 _SHADE_PIXELS = 900
+_MARGINS, _TITLE = (0.9, 1.35, 0.7, 0.4), 0.4  # inches: left, right, bottom and top of a panel
 
 
 def plot_map(
@@ -65,7 +66,7 @@ def plot_map(
     _check(limits, centred, contours)
     names = [variable] if isinstance(variable, str) else list(dict.fromkeys(variable or ()))
     layers = layers_of(data, names, crs, None if hillshade is None else grid_of(hillshade).crs)
-    figure, panels = _page(len(layers), layers[0].frame.tallness)
+    figure, panels = _page(len(layers), layers[0].frame.tallness, bool(title))
     veils = {
         frame: shading.veil(hillshade, frame.lattice(_SHADE_PIXELS))
         for frame in {layer.frame for layer in layers}
@@ -78,14 +79,18 @@ def plot_map(
             _shade(axes, layer, veils[layer.frame])
         if stations is not None:
             x, y = points.marks(stations, stations_crs, layer.frame)
-            size = float(np.clip(1500 / max(x.size, 1), 0.7, 10))
-            axes.scatter(x, y, size, "k", edgecolors="w", lw=size / 25, zorder=2.5, rasterized=True)
+            size = float(np.clip(5000 / max(x.size, 1), 1, 14))
+            axes.scatter(
+                x, y, size, "k", edgecolors="w", lw=size**0.5 / 7, zorder=2.5, rasterized=True
+            )
         layer.frame.dress(axes)
         if len(layers) > 1:
             axes.set_title(caption(layer.name), fontsize=11, parse_math=False)
         _contour(axes, layer, scale, contours)
     if title:
-        figure.suptitle(title, fontsize=13, parse_math=False, wrap=True)
+        figure.suptitle(
+            title, y=1 - 0.18 / figure.get_figheight(), fontsize=13, parse_math=False, wrap=True
+        )
     return figure
 
 
@@ -99,7 +104,7 @@ def _check(limits: tuple[float, float] | None, centred: bool | None, step: float
         raise InputError(f"--contours is {step:g}. Give a positive interval, or 0 for none.")
 
 
-def _page(count: int, tallness: float) -> tuple[Figure, list[Axes]]:
+def _page(count: int, tallness: float, has_title: bool) -> tuple[Figure, list[Axes]]:
     """Panels in the rows and columns that come nearest to a page 1.4 times as wide as high."""
     columns = min(
         range(1, count + 1),
@@ -109,8 +114,17 @@ def _page(count: int, tallness: float) -> tuple[Figure, list[Axes]]:
     )
     rows, side = math.ceil(count / columns), 6.0 if count == 1 else 4.8
     width, height = max(side / max(tallness, 1), 1.5), max(side * min(tallness, 1), 1.5)
-    figure = Figure(figsize=(columns * (width + 2), rows * (height + 1)), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    # Margins are fixed, since the layout engines misjudge axes of a fixed aspect.
+    left, right, bottom, top = _MARGINS
+    across, down = left + width + right, bottom + height + (top if count > 1 else 0.2)
+    page = columns * across, rows * down + (_TITLE if has_title else 0)
+    figure, panels = Figure(figsize=page), []
+    for index in range(count):
+        x, y = index % columns * across + left, (rows - 1 - index // columns) * down + bottom
+        panels.append(
+            figure.add_axes((x / page[0], y / page[1], width / page[0], height / page[1]))
+        )
+    return figure, panels
 
 
 def _paint(axes: Axes, layer: Layer, scale: Scale) -> ScalarMappable:

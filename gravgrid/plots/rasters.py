@@ -29,7 +29,7 @@ def reduced(array: DataArray, window: Window | None = None, *, average: bool = T
     down, across = (math.ceil(size / PIXELS) for size in window.shape)
     height, width = (factor * math.ceil(_PIECE / factor) for factor in (down, across))
     reader = window_reader(array, dtype=np.result_type(array.dtype, np.float32))
-    task = dask.delayed(_piece)  # type: ignore[attr-defined]
+    task = dask.delayed(_piece)
     pieces = [
         [
             task(
@@ -43,7 +43,7 @@ def reduced(array: DataArray, window: Window | None = None, *, average: bool = T
         ]
         for i in range(window.top, window.bottom, height)
     ]
-    values = np.block(list(dask.compute(*pieces)))  # type: ignore[attr-defined,no-untyped-call]
+    values = np.block(list(dask.compute(*pieces)))
     a, b, c, d, e, f = grid.crop(window).transform
     transform = Transform(a * across, b * down, c, d * across, e * down, f)
     return Raster(values, Grid(values.shape, transform, grid.crs))

@@ -10,9 +10,18 @@ import numpy as np
 
 from gravgrid.geometry.grid import Floats
 
-_SIGNED = re.compile(r"residual|derivative|elkins|rosenbach|vertical_gradient|^w_?([xyz]{2}|delta)")
+_SIGNED = re.compile(
+    r"residual|derivative|elkins|rosenbach|^vertical(_gradient)?$|^w([xyz]{2}|delta)$"
+)
 _PROPER = re.compile(r"bouguer|bullard b|elkins|rosenbach")
-_SPELLINGS = {"free air": "free-air", "dem height": "DEM height", "wdelta": "WΔ", "w delta": "WΔ"}
+_SPELLINGS = {"free air": "free-air", "dem height": "DEM height"}
+_FIELDS = {
+    "elkins": "Elkins second derivative",
+    "rosenbach": "Rosenbach second derivative",
+    "vertical": "vertical gradient",
+    "upward": "upward continuation",
+    "wdelta": "WΔ",
+}
 _SEQUENTIAL, _DIVERGING, _CYCLIC = "viridis", "RdBu_r", "twilight"
 _CLIPPED = 1  # per cent of the values, at each end
 
@@ -34,7 +43,7 @@ class Scale(NamedTuple):
 
 def caption(name: str, units: str = "") -> str:
     """Such as "Complete Bouguer anomaly (mGal)"."""
-    words = _PROPER.sub(lambda found: found[0].title(), name.replace("_", " "))
+    words = _PROPER.sub(lambda found: found[0].title(), _FIELDS.get(name, name).replace("_", " "))
     for plain, spelled in _SPELLINGS.items():
         words = words.replace(plain, spelled)
     return words[:1].upper() + words[1:] + (f" ({units})" if units else "")
