@@ -69,7 +69,7 @@ def estimate_density(
     """
     check_range("trend", trend, 0, 6, "for its degree")
     density = options.pop("density", ROCK_DENSITY)
-    if not np.isscalar(density):
+    if np.ndim(density):
         raise InputError("--density is a grid, but this estimates one density. Leave it out.")
     reduced = reduce(table, dem, density=density, **options)
     anomaly, whole = reduced["free_air_anomaly"].to_numpy(), _topography(reduced)

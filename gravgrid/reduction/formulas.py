@@ -49,7 +49,7 @@ GRAVITY_DATUMS = {"igsn71": 0.0, "potsdam": -14.0, "vienna": -30.0}
 
 
 def _run(kernel: Callable[..., None], *arguments: Any) -> Floats:
-    result = np.empty_like(arguments[0])
+    result: Floats = np.empty_like(arguments[0])
     kernel(*arguments, result)
     return result
 

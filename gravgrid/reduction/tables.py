@@ -41,7 +41,7 @@ def _latitudes(columns: Columns, sites: Sites, latitude: float | None) -> Floats
     if sites.crs is not None and sites.crs.geodetic_crs is not None:
         datum = sites.crs.geodetic_crs
         _, angles = transformer(sites.crs, datum).transform(sites.x, sites.y)
-        return np.degrees(np.multiply(angles, datum.axis_info[0].unit_conversion_factor))
+        return np.asarray(np.degrees(angles) * datum.axis_info[0].unit_conversion_factor)
     if columns.has("latitude"):
         return columns.numbers("latitude")
     if latitude is None:

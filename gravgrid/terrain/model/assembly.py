@@ -33,7 +33,7 @@ OPTIONS = (*RECORDED, "water_surface", "bounds", "dem_crs", "geoid")
 
 
 def listed(dem: Dems) -> list[DataArray]:
-    dems = list(dem) if isinstance(dem, list | tuple) else [dem]
+    dems: list[Any] = list(dem) if isinstance(dem, list | tuple) else [dem]
     if not dems:
         raise InputError("There is no DEM. Give at least one.")
     return dems
