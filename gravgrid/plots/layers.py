@@ -94,4 +94,5 @@ def _of_table(columns: Columns, names: Sequence[str], crs: Any, default: CRS | N
     where = frame.place(x[placed], y[placed])
     names = names or [points.default_column(columns)]
     columns.complete(*names)
-    return [Layer(n, points.units_of(n), columns.numbers(n)[placed], where, frame) for n in names]
+    values = {points.plain_name(name): columns.numbers(name)[placed] for name in names}
+    return [Layer(name, points.units_of(name), values[name], where, frame) for name in values]

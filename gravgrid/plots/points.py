@@ -27,13 +27,22 @@ _IN_MGAL = re.compile(
 
 def default_column(columns: Columns) -> str:
     """The result that is furthest along the reduction."""
+    own = {plain_name(str(column)): str(column).strip() for column in columns.table.columns}
     for name in _PREFERRED:
         if columns.has(name):
             return name
+        if name in own:
+            return own[name]
     raise InputError(
         f"{columns.source} has no anomaly, gravity or terrain correction. Pick one with --column: "
         f"{', '.join(map(str, columns.table.columns[:20]))}."
     )
+
+
+def plain_name(header: str) -> str:
+    """A header such as "Free-Air Anomaly (mGal)" as gravgrid spells it; any other as it is."""
+    name = re.sub(r"[\W_]+", "_", header.lower()).strip("_").removesuffix("_mgal")
+    return name if _IN_MGAL.fullmatch(name) else header
 
 
 def units_of(name: str) -> str:

@@ -126,6 +126,12 @@ def test_tables_are_points_even_of_one_row():
     assert plot_map(TABLE[:1]).axes[0].collections[0].get_clim() == (0, 2)
 
 
+def test_an_anomaly_spelled_in_words_comes_before_gravity():
+    table = TABLE.rename(columns={"free_air_anomaly": "Free-Air Anomaly (mGal)"})
+    dots = plot_map(table.assign(gravity=979_000.0)).axes[0].collections[0]
+    assert (dots.get_clim(), dots.colorbar.ax.get_ylabel()) == ((1, 4), "Free-air anomaly (mGal)")
+
+
 def test_void_variables():
     void = field(ROWS * np.nan)
     with pytest.raises(InputError, match="only voids"):
