@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Integral, Real
+from operator import getitem
 from typing import TYPE_CHECKING, Any, overload
 
 import dask.array as da
@@ -81,8 +82,7 @@ def separate(  # type: ignore[misc]
     if "radius" in settings:
         _check_radius(settings["radius"], ground, source_of(grid))
     if stations is None:
-        result = _separated(grid, ground, settings, fit_now=False)
-        return result if grid.chunks else result.compute()
+        return _separated(grid, ground, settings, fit_now=False)
     from gravgrid.fields.separation_stations import Stations
 
     placed = Stations(stations, grid, crs, columns)
@@ -157,6 +157,8 @@ def _separated(
     else:
         mean = RingMean(reader, ground, _points(ground, settings))
         parts = _tiled(reader, name, {f"{name}-regional": DataNode(f"{name}-regional", mean)})
+    if not grid.chunks:
+        parts = _computed(parts)
     attrs = {"units": grid.attrs.get("units", "mGal"), **settings}
     named = {"input": grid.attrs.get("source"), "variable": grid.name}
     attrs |= {key: str(value) for key, value in named.items() if value}
@@ -166,6 +168,13 @@ def _separated(
     }
     variables = {key: layer.variable for key, layer in layers.items()}
     return xr.Dataset(variables, layers["regional"].coords, attrs)
+
+
+def _computed(parts: list[da.Array]) -> list[Any]:
+    """Filled tile by tile, in this process: `compute` would hold every value twice."""
+    arrays: list[Any] = [np.empty(part.shape, part.dtype) for part in parts]
+    da.store(parts, arrays, lock=False, scheduler="threads")
+    return arrays
 
 
 def _points(ground: Ground, settings: dict[str, Any]) -> Floats:
@@ -201,21 +210,20 @@ def _tiled(reader: Reader, name: str, graph: Graph) -> list[da.Array]:
     source, regional = TaskRef(f"{name}-field"), TaskRef(f"{name}-regional")
     graph[source.key] = DataNode(source.key, reader)
     for tile in _tiles(reader):
-        key = name, 0, tile.top // _TILE, tile.left // _TILE
+        key = name, tile.top // _TILE, tile.left // _TILE
         graph[key] = Task(key, _split, source, regional, tile)
-    chunks = da.core.normalize_chunks((2, _TILE, _TILE), (2, *reader.shape))
-    both = da.Array(graph, name, chunks, meta=np.empty((0, 0, 0), reader.dtype))
-    return [both[0], both[1]]
+    chunks = da.core.normalize_chunks(_TILE, reader.shape)
+    meta = np.empty((0, 0), reader.dtype)
+    pairs = da.Array(graph, name, chunks, meta=meta)
+    return [pairs.map_blocks(getitem, part, meta=meta) for part in (0, 1)]
 
 
-def _split(reader: Reader, regional: Regional, tile: Window) -> NDArray[Any]:
+def _split(reader: Reader, find: Regional, tile: Window) -> tuple[NDArray[Any], NDArray[Any]]:
     values = reader.read(tile)
     is_void = np.isnan(values)
-    both = np.empty((2, *tile.shape), values.dtype)
-    both[0] = np.nan if is_void.all() else regional(tile, values)
-    both[0][is_void] = np.nan
-    np.subtract(values, both[0], out=both[1])
-    return both
+    regional = (values if is_void.all() else find(tile, values)).astype(values.dtype)
+    regional[is_void] = np.nan
+    return regional, np.subtract(values, regional, out=values)
 
 
 def _continued(grid: xr.DataArray, reader: Reader, height: float, name: str) -> list[da.Array]:

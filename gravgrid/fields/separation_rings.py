@@ -13,12 +13,10 @@ from gravgrid.fields.separation_points import knots_of, offsets_at
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Ground
 from gravgrid.geometry.windows import Reader
-from gravgrid.kernels.fields.rings import Indices, Offsets, add_moments, add_readings
+from gravgrid.kernels.fields.rings import Indices, Offsets, add_moments, add_readings, fit_planes
 
 _SPREAD = 2048  # cells; points whose offsets differ by less may share one window of the field
 _MOST_OFFSETS = 500_000  # points times knots, held at once
-_FEWEST_READINGS = 3
-_WORST_GAIN = 3.0  # the noise of the fitted value, over that of one reading
 
 
 class RingMean:
@@ -38,12 +36,14 @@ class RingMean:
         sums *= 1 / len(self._points)
         if not np.isnan(sums).any():
             return sums
-        cells = np.ascontiguousarray(np.argwhere(np.isnan(sums) & ~np.isnan(values)))
+        # Cells that miss a reading take a plane through the rest.
+        cells = np.flatnonzero(np.isnan(sums) & ~np.isnan(values))
         moments = np.zeros((len(cells), 9))
         for points in groups if len(cells) else ():
             patch = patch if len(groups) == 1 else self._patch(points, tile, knots)
-            add_moments(*patch, points / self._reach, cells, moments)
-        sums[cells[:, 0], cells[:, 1]] = _plane_at_centre(moments)
+            scratch = np.empty((len(points), 4))
+            add_moments(*patch, points / self._reach, cells, tile.shape[1], scratch, moments)
+        fit_planes(cells, moments, sums.ravel())
         return sums
 
     def _groups(self, tile: Window, knots: tuple[Indices, Indices]) -> Iterator[Floats]:
@@ -76,17 +76,3 @@ def _span(indices: Floats, size: int) -> tuple[int, int]:
     known = indices[np.isfinite(indices)]
     low, high = (math.floor(known.min()), math.floor(known.max())) if known.size else (0, 0)
     return min(max(low - 1, 0), size - 2), min(max(high + 3, 2), size)
-
-
-def _plane_at_centre(moments: Floats) -> Floats:
-    """The least-squares plane through the readings at x = y = 0; NaN where they do not fix it."""
-    count = moments[:, 0]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        x, y, xx, xy, yy, g, gx, gy = moments[:, 1:].T / count
-        # A trace of width lets readings in one line serve a cell on that line, and no other.
-        xx, xy, yy = xx - x * x + 1e-12, xy - x * y, yy - y * y + 1e-12
-        determinant = xx * yy - xy * xy
-        a, b = (yy * x - xy * y) / determinant, (xx * y - xy * x) / determinant
-        variance = (1 + a * x + b * y) / count
-    is_fixed = (count >= _FEWEST_READINGS) & (variance <= _WORST_GAIN**2)
-    return np.where(is_fixed, g - a * (gx - g * x) - b * (gy - g * y), np.nan)

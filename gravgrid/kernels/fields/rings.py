@@ -11,6 +11,9 @@ from gravgrid.kernels.compile import inline, kernel
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
+_FEWEST_READINGS = 3
+_WORST_GAIN = 3.0  # the noise of a fitted value, over that of one reading
+
 
 class Offsets(NamedTuple):
     """What to add to a tile's indices to reach each point's reading in a window of the field.
@@ -111,27 +114,86 @@ def _reading(field: NDArray[Any], row: float, column: float) -> float:
     height, width = field.shape
     if not (-0.5 <= row <= height - 0.5 and -0.5 <= column <= width - 0.5):
         return np.nan
-    i, j = min(int(row), height - 2), min(int(column), width - 2)
-    above = _mix_known(np.float64(field[i, j]), np.float64(field[i, j + 1]), column - j)
-    below = _mix_known(np.float64(field[i + 1, j]), np.float64(field[i + 1, j + 1]), column - j)
-    return _mix_known(above, below, row - i)
+    # Unsigned indices spare Numba's test for negative ones.
+    i, j = np.uint32(min(int(row), height - 2)), np.uint32(min(int(column), width - 2))
+    k, m = np.uint32(i + 1), np.uint32(j + 1)
+    v, u = row - float(i), column - float(j)
+    a, b = np.float64(field[i, j]), np.float64(field[i, m])
+    c, d = np.float64(field[k, j]), np.float64(field[k, m])
+    if math.isnan(a + b + c + d):
+        return _mix_known(_mix_known(a, b, u), _mix_known(c, d, u), v)
+    return _mix(_mix(a, b, u), _mix(c, d, u), v)
+
+
+@inline
+def _trace(offsets: Offsets, row: int, k: int, lines: Floats) -> None:
+    """For each point, where a row reads it between two knots: at column 0, and the rates."""
+    i, share = _between(offsets.rows, row)
+    left, width = offsets.columns[k], offsets.columns[k + 1] - offsets.columns[k]
+    for point in range(len(lines)):
+        down, dv = _along(offsets.down[point], i, share, k)
+        across, du = _along(offsets.across[point], i, share, k)
+        lines[point, 0], lines[point, 1] = row + down - left * dv / width, dv / width
+        lines[point, 2], lines[point, 3] = across - left * du / width, 1 + du / width
+
+
+@inline
+def _add_cell(
+    field: NDArray[Any], lines: Floats, points: Floats, column: int, sums: Floats
+) -> None:
+    n = sx = sy = xx = xy = yy = sg = gx = gy = 0.0
+    for k in range(len(points)):
+        g = _reading(field, lines[k, 0] + column * lines[k, 1], lines[k, 2] + column * lines[k, 3])
+        if not math.isnan(g):
+            x, y = points[k, 0], points[k, 1]
+            n, sx, sy = n + 1, sx + x, sy + y
+            xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
+            sg, gx, gy = sg + g, gx + g * x, gy + g * y
+    terms = n, sx, sy, xx, xy, yy, sg, gx, gy
+    for k in range(len(terms)):
+        sums[k] += terms[k]
 
 
 @kernel
 def add_moments(
-    field: NDArray[Any], offsets: Offsets, points: Floats, cells: Indices, moments: Floats
+    field: NDArray[Any],
+    offsets: Offsets,
+    points: Floats,
+    cells: Indices,
+    width: int,
+    lines: Floats,
+    moments: Floats,
 ) -> None:
-    """At each of `cells`, add 1, x, y, xx, xy, yy, g, gx, gy for the readings g that exist."""
+    """At each of `cells`, add 1, x, y, xx, xy, yy, g, gx, gy for the readings g that exist.
+
+    `cells` are ascending flat indices in a tile of this `width`. `lines` is scratch, (point, 4).
+    """
+    start = end = 0
     for cell in range(len(cells)):
-        row, column = cells[cell, 0], cells[cell, 1]
-        i, v = _between(offsets.rows, row)
-        j, u = _between(offsets.columns, column)
-        for point in range(len(points)):
-            down, dv = _along(offsets.down[point], i, v, j)
-            across, du = _along(offsets.across[point], i, v, j)
-            g = _reading(field, row + down + u * dv, column + across + u * du)
-            if not math.isnan(g):
-                x, y = points[point, 0], points[point, 1]
-                terms = 1.0, x, y, x * x, x * y, y * y, g, g * x, g * y
-                for k in range(len(terms)):
-                    moments[cell, k] += terms[k]
+        if cells[cell] >= end:
+            row, column = divmod(cells[cell], width)
+            k, _ = _between(offsets.columns, column)
+            _trace(offsets, row, k, lines)
+            start = row * width
+            end = start + (offsets.columns[k + 1] if k < len(offsets.columns) - 2 else width)
+        _add_cell(field, lines, points, cells[cell] - start, moments[cell])
+
+
+@inline
+def _plane_at_centre(sums: Floats) -> float:
+    """The least-squares plane through the readings at x = y = 0; NaN if they do not fix it."""
+    n = sums[0]
+    x, y, g = sums[1] / n, sums[2] / n, sums[6] / n
+    # A trace of width lets readings in one line serve a cell on that line, and no other.
+    xx, xy, yy = sums[3] / n - x * x + 1e-12, sums[4] / n - x * y, sums[5] / n - y * y + 1e-12
+    determinant = xx * yy - xy * xy
+    a, b = (yy * x - xy * y) / determinant, (xx * y - xy * x) / determinant
+    if n < _FEWEST_READINGS or (1 + a * x + b * y) / n > _WORST_GAIN**2:
+        return np.nan
+    return float(g - a * (sums[7] / n - g * x) - b * (sums[8] / n - g * y))
+
+
+@kernel
+def fit_planes(cells: Indices, moments: Floats, regional: Floats) -> None:
+    for cell in range(len(cells)):
+        regional[cells[cell]] = _plane_at_centre(moments[cell])
