@@ -69,6 +69,7 @@ def hard_cases(size):
             dem(np.where(cone(size, 1) > 0.46 * size, 900.0, 0)),
             {"radius": 12 * size},
         ),
+        "deep sea, 1.6 km cells": (dem(alps - 3200, 1600.0), {"sea": True}),
         "flat Earth": (dem(alps, 90.0), {"earth": "flat"}),
         "voids": (dem(with_voids(alps, 0.42), 60.0, *utm), {}),
         "white noise": (dem(fractal(size, 500, smoothness=0), 10.0), {}),

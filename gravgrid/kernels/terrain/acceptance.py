@@ -236,7 +236,7 @@ def judge(block: Outline, box: Box, outlook: Outlook, rules: Rules) -> View:
 @inline
 def short_form_error(slope: Lanes) -> Lanes:
     """What the short form of a column's pull misses, per unit of G ρ A κ."""
-    return smaller(slope * slope * slope * 0.04, 0.5)
+    return smaller(slope * slope * slope * 0.04, larger(slope * 0.4 - 2.5, 0.5))
 
 
 @inline

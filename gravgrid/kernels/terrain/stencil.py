@@ -24,7 +24,17 @@ from gravgrid.kernels.terrain.column import (
 )
 from gravgrid.kernels.terrain.leaves import LEAF
 from gravgrid.kernels.terrain.surface import Cells
-from gravgrid.kernels.vectors import WIDTH, Lanes, larger, load, peak, smaller, splat, store
+from gravgrid.kernels.vectors import (
+    WIDTH,
+    Lanes,
+    larger,
+    load,
+    magnitude,
+    peak,
+    smaller,
+    splat,
+    store,
+)
 
 Singles = NDArray[np.float32]
 STRIP = LEAF * WIDTH  # columns
@@ -100,15 +110,29 @@ def _targets(dealt: Dealt, row: int, column: int, strip: int) -> Lanes:
     return load(dealt.targets, (row * LEAF + column) * dealt.targets.shape[2] + strip * WIDTH)
 
 
+@inline
+def _missed_close_by(stencil: Stencil, dealt: Dealt, row: int, column: int, strip: int) -> Lanes:
+    """At one target of each leaf, from its own cell and the eight round it."""
+    targets, missed, size = _targets(dealt, row, column, strip), splat(0.0), min(stencil.sides)
+    for index in range(9):
+        at = _source_at(stencil, dealt, row + index // 3 - 1, column + index % 3 - 1, strip)
+        slope = magnitude(load(dealt.tops, at) - targets) * ((4.0 if index == 4 else 1.0) / size)
+        missed += load(dealt.masses, at) * short_form_error(larger(slope, 0.0))
+    return missed
+
+
 @step
 def _missed(stencil: Stencil, dealt: Dealt, top: int, strip: int) -> float:
     """What the short form would miss at a strip's worst leaf; 0 on level ground."""
     rows, columns = stencil.margin
-    low, high = splat(math.inf), splat(-math.inf)
+    low, high, missed = splat(math.inf), splat(-math.inf), splat(0.0)
     for index in range(LEAF * LEAF):
         targets = _targets(dealt, top + (index >> 3), index & 7, strip)
         low, high = smaller(targets, low), larger(targets, high)
-    missed, (down, across) = splat(0.0), stencil.sides
+        missed = larger(
+            _missed_close_by(stencil, dealt, top + (index >> 3), index & 7, strip), missed
+        )
+    down, across = stencil.sides
     for row in range(top - rows, top + LEAF + rows):
         for column in range(-columns, LEAF + columns):
             at = _source_at(stencil, dealt, row, column, strip)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,9 +12,9 @@ from xarray import DataArray
 from gravgrid.constants import ROCK_DENSITY, WATER_DENSITY
 from gravgrid.errors import InputError, check_choice, check_density
 from gravgrid.geometry.grid import Window
-from gravgrid.geometry.ground import Bounds
+from gravgrid.geometry.ground import Bounds, Ground
 from gravgrid.geometry.sampling import Sampler
-from gravgrid.terrain.model.heights import Heights
+from gravgrid.terrain.model.heights import Heights, warn
 from gravgrid.terrain.model.materials import Airy, Materials
 from gravgrid.terrain.model.nesting import nest
 from gravgrid.terrain.model.settings import Settings
@@ -58,6 +59,16 @@ def _materials(
     )
 
 
+def _warn_of_pole(ground: Ground, window: Window) -> None:
+    if ground.grid.is_geographic:
+        _, latitudes = ground.angles([[window.top], [window.bottom]], [window.left, window.right])
+        if abs(latitudes).max() > math.radians(89):
+            warn(
+                "Within a degree of a pole, cells of longitude and latitude are slivers, and the "
+                "tolerance may not hold. Use a DEM in a polar projection there."
+            )
+
+
 class Model:
     """Everything that a task needs. Not a dataclass, as dask would look inside one.
 
@@ -93,6 +104,8 @@ class Model:
         self.finest = dems.index(self.parts[0].heights)  # its place among the DEMs given
         self.ground = self.parts[0].ground
         self.window = self.ground.grid.window if bounds is None else self.ground.window_of(bounds)
+        if not for_stations:
+            _warn_of_pole(self.ground, self.window)
         keep_apart = for_stations or bool(self.settings.zones)
         self.sheets = [
             sheet for part in self.parts for sheet in self.materials.sheets(part, body, keep_apart)
