@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import ndimage
 
 from gravgrid.fields.padding import Plane
 from gravgrid.geometry.grid import Floats
@@ -14,7 +14,7 @@ _SAMPLES = 4000
 _MASSES = 200, 30, 6  # in each tier
 _DEPTH = 1.5  # of a tier, in its own spacings
 _ROUNDS = 6
-_LEAST_NOISE = 1e-3  # of the anomalies' spread
+_LEAST_NOISE, _HEAVIEST = 1e-3, 10  # times the anomalies' spread
 
 
 class Background:
@@ -83,10 +83,17 @@ def _fit(design: Floats, values: Floats) -> Floats:
         return terms
     damping = np.where(np.arange(terms.size) < 3, 0, spread**-2)
     for _ in range(_ROUNDS):
-        squares = ndimage.gaussian_filter((values - design @ terms) ** 2, 3).ravel()
-        # Misfits are alike over some ten samples, which therefore count as one.
-        weighted = matrix.T / (10 * squares + (_LEAST_NOISE * spread) ** 2)
-        terms = linalg.lu_solve(
-            linalg.lu_factor(weighted @ matrix + np.diag(damping)), weighted @ data
-        )
+        misfits = values - design @ terms
+        # Misfits that neighbours share do not average out, so they count many times over.
+        squares = misfits**2 / 2 + 14 * ndimage.gaussian_filter(misfits, 1.5) ** 2
+        variances = ndimage.gaussian_filter(squares, 3).ravel() + (_LEAST_NOISE * spread) ** 2
+        weighted = matrix.T / variances
+        normal, right = weighted @ matrix, weighted @ data
+        for _ in range(3):
+            covariance = np.linalg.inv(normal + np.diag(damping))
+            terms = np.linalg.solve(normal + np.diag(damping), right)
+            # MacKay's update damps away the masses that the data do not ask for.
+            resolved = (1 - damping * covariance.diagonal()).clip(1e-6, 1)
+            least, most = (_HEAVIEST * spread) ** -2, (_LEAST_NOISE * spread) ** -2
+            damping[3:] = (resolved / (terms**2 + 1e-6 / most)).clip(least, most)[3:]
     return terms

@@ -8,6 +8,7 @@ is split as in particle-mesh methods: neighbours directly, the rest by FFT on a 
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft, ndimage
@@ -19,8 +20,7 @@ from gravgrid.kernels.fields import dipoles
 _CELLS_PER_STEP = 3.5
 _MOST_NODES = 6e6
 _SPLINE_REACH = 10  # nodes, beyond which the spline's prefilter is negligible
-# What a square lattice's sum of 1/r lacks of the integral, 3.9003, over 4 × 2π.
-_OWN_SHARE = 0.1552
+_RIM_PIECES = 96
 
 
 class Layer:
@@ -35,9 +35,8 @@ class Layer:
             _CELLS_PER_STEP * np.sqrt(areas[2].mean()), np.cbrt(extents.prod() / _MOST_NODES)
         )
         self._corner = places.min(axis=(1, 2)) - 2 * self._step
-        self._places = ((places - self._corner[:, None, None]) / self._step).astype(np.float32)
-        self._areas = (areas / (2 * np.pi * self._step**2)).astype(np.float32)
-        self._own = 1 + _own_share(down, across, areas, places[2])
+        self._places = ((places - self._corner[:, None, None]) / self._step).astype(np.float32, "C")
+        self._areas = (areas / (2 * np.pi * self._step**2)).astype(np.float32, "C")
         sides = [np.hypot(*side[:2]) for side in (down, across)]
         self._offsets = _offsets_within(
             [dipoles.CUTOFF * self._step / side.min() for side in sides], places.shape[1:]
@@ -46,9 +45,11 @@ class Layer:
     def fit(self, values: Floats) -> tuple[Floats, float]:
         """The density whose field on the ground is `values`, and the relative misfit."""
         others, shape = self._field_on(self._places[2]), values.shape
+        # A cell's own share is whatever makes the sum exact for a uniform density.
+        own = _solid_angle(self._places) - others(np.ones(shape))
 
         def on_ground(density: Floats) -> Floats:
-            return (self._own * density.reshape(shape) + others(density.reshape(shape))).ravel()
+            return (own * density.reshape(shape) + others(density.reshape(shape))).ravel()
 
         misfits = [0.0]
         density, _ = gmres(
@@ -67,7 +68,7 @@ class Layer:
         return self._field_on((heights - self._corner[2]) / self._step)(density)
 
     def _field_on(self, heights: Floats) -> Callable[[Floats], Floats]:
-        places, heights = self._places, heights.astype(np.float32)
+        places, heights = self._places, heights.astype(np.float32, "C")
         lift = int(heights.min()) - 2
         nx, ny, sources = (places.max(axis=(1, 2)).astype(int) + 3).tolist()
         targets = int(heights.max()) - lift + 3
@@ -75,7 +76,7 @@ class Layer:
         is_near = heights.min() - places[2].max() < dipoles.CUTOFF
 
         def field(density: Floats) -> Floats:
-            moments = self._areas * density.astype(np.float32)
+            moments = self._areas * density.astype(np.float32, "C")
             lattice, out = np.zeros((nx, ny, sources), np.float32), np.empty_like(heights)
             dipoles.scatter(places, moments, lattice)
             lattice = fft.irfftn(fft.rfftn(lattice, size) * response, size, overwrite_x=True)
@@ -87,15 +88,21 @@ class Layer:
         return field
 
 
-def _own_share(down: Floats, across: Floats, areas: Floats, heights: Floats) -> Floats:
-    """The field of a cell's own curved patch at its middle, per unit density."""
-    area = np.linalg.norm(areas, axis=0)
-    curvature = sum(
-        ndimage.correlate1d(heights, [1, -2, 1], axis, mode="nearest") / (side**2).sum(axis=0)
-        for axis, side in enumerate([down, across])
-    )
-    share: Floats = _OWN_SHARE * curvature * areas[2] / np.sqrt(area)
-    return share.clip(-0.5, 0.5)
+def _solid_angle(places: Floats) -> Floats:
+    """What the whole layer subtends just over each place, over 2π. Only its rim matters."""
+    sides = places[:, 0, :-1], places[:, :-1, -1], places[:, -1, :0:-1], places[:, :0:-1, 0]
+    rim = np.concatenate([*sides, places[:, :1, 0]], axis=1)
+    ends = np.unique(np.linspace(0, rim.shape[1] - 1, _RIM_PIECES + 1).astype(int))
+    turns, sines = np.zeros((2, *places.shape[1:]), np.float32)
+    for first, last in pairwise(ends):
+        x, y, z = rim[:, first : last + 1].mean(axis=1)[:, None, None] - places
+        dx, dy, _ = rim[:, last] - rim[:, first]
+        square = x * x + y * y + 1e-6
+        turn = abs(x * dy - y * dx) / square
+        turns += turn
+        sines += turn * z / np.sqrt(square + z * z)
+    angle: Floats = 1 + sines / turns
+    return angle
 
 
 def _offsets_within(reach: list[float], shape: tuple[int, ...]) -> Floats:

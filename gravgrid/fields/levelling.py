@@ -14,6 +14,7 @@ from gravgrid.fields.background import Background
 from gravgrid.fields.frames import Frames
 from gravgrid.fields.layers import Layer
 from gravgrid.fields.padding import filled
+from gravgrid.fields.rims import rim_fields
 from gravgrid.fields.spectra import as_one_task, check_size
 from gravgrid.geometry.grid import Floats, Grid
 from gravgrid.geometry.ground import Ground
@@ -66,10 +67,12 @@ def _levelled(
     heights = filled(heights).clip(np.nanmin(heights), np.nanmax(heights))
     places = np.stack([*_map_of(cells), heights])
     _check_slopes(places, ground.name)
+    on_ground, on_level = rim_fields(places, values, height)
+    values = values - on_ground
     background = Background(places, values, min(heights.min(), height))
     rest = _continued(places, values - background.at(places), height, clearance)
     places[2] = height
-    return np.where(known, rest + background.at(places), np.nan)
+    return np.where(known, rest + on_level + background.at(places), np.nan)
 
 
 def _usable(values: Floats, heights: Floats, source: str, dem: str, height: float) -> Floats:
