@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from gravgrid.fields.padding import Plane
@@ -24,8 +26,8 @@ class Background:
         """`places` is (3, row, column); the masses lie well below the height `top`."""
         self._masses = np.concatenate([_tier(places, count, top) for count in _MASSES])
         self._top = top
-        rows, columns = np.meshgrid(*_evenly(places, _SAMPLES), indexing="ij")
-        rows, columns = rows.round().astype(int), columns.round().astype(int)
+        indices = (at.round().astype(int) for at in _evenly(places, _SAMPLES))
+        rows, columns = np.meshgrid(*indices, indexing="ij")
         trend = np.stack([np.ones(rows.shape), rows, columns], axis=-1)
         pulls = np.stack([self._pull(mass, places[:, rows, columns]) for mass in self._masses], -1)
         terms = _fit(np.concatenate([trend, pulls], axis=-1), values[rows, columns])
@@ -36,7 +38,7 @@ class Background:
         result = self._plane.on(places.shape[1:])
         rows = max(1, 2**15 // result.shape[1])  # a strip that stays in the cache
         for top in range(0, len(result), rows):
-            strip = places[:, top : top + rows].astype(np.float32)
+            strip: NDArray[Any] = places[:, top : top + rows].astype(np.float32)
             for mass, peak in zip(self._masses, self._peaks.tolist(), strict=True):
                 result[top : top + rows] += peak * self._pull(mass, strip)
         return result

@@ -45,8 +45,8 @@ def _rings(weights: tuple[float, ...], spectrum: Spectrum, distance: float) -> F
 
     def response(u: Floats, v: Floats) -> Floats:
         p, q = np.cos(distance * u), np.cos(distance * v)
-        means = 1, (p + q) / 2, p * q, (p * (2 * q * q - 1) + q * (2 * p * p - 1)) / 2
-        return np.asarray(sum(weight * mean for weight, mean in zip(weights, means, strict=True)))
+        a, b, c = (p + q) / 2, p * q, (p + q) * (p * q - 0.5)
+        return np.asarray(weights[0] + weights[1] * a + weights[2] * b + weights[3] * c)
 
     return spectrum.filtered(response) / distance**2
 
@@ -70,7 +70,7 @@ def _turned(u: Floats, v: Floats, angle: Floats) -> tuple[Floats, Floats]:
 
 def _azimuth(north: Floats, east: Floats) -> Floats:
     # Adding a turn first keeps a tiny negative angle from rounding up to 360.
-    return (np.degrees(np.arctan2(east, north)) + 360) % 360
+    return np.asarray((np.degrees(np.arctan2(east, north)) + 360) % 360)
 
 
 class _Field(NamedTuple):

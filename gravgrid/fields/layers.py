@@ -34,7 +34,7 @@ class Layer:
         self._step = max(
             _CELLS_PER_STEP * np.sqrt(areas[2].mean()), np.cbrt(extents.prod() / _MOST_NODES)
         )
-        self._corner = places.min(axis=(1, 2)) - 2 * self._step
+        self._corner: Floats = places.reshape(3, -1).min(axis=1) - 2 * self._step
         self._places = ((places - self._corner[:, None, None]) / self._step).astype(np.float32, "C")
         self._areas = (areas / (2 * np.pi * self._step**2)).astype(np.float32, "C")
         sides = [np.hypot(*side[:2]) for side in (down, across)]

@@ -6,6 +6,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from xarray import DataArray
 
 from gravgrid._version import __version__
@@ -75,10 +76,12 @@ def _levelled(
     return np.where(known, rest + on_level + background.at(places), np.nan)
 
 
-def _usable(values: Floats, heights: Floats, source: str, dem: str, height: float) -> Floats:
+def _usable(
+    values: Floats, heights: Floats, source: str, dem: str, height: float
+) -> NDArray[np.bool_]:
     """The cells that have both a value and a height."""
     measured = np.isfinite(values)
-    known: Floats = measured & np.isfinite(heights)
+    known: NDArray[np.bool_] = measured & np.isfinite(heights)
     if not measured.any():
         raise InputError(f"{source} is void everywhere. Check its nodata value and --variable.")
     if not known.any():

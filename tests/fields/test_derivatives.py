@@ -81,7 +81,8 @@ def test_fields_match_a_point_mass(name):
     near, away = (np.hypot(x, y) > 300) & (np.hypot(x, y) < 2500), np.degrees(np.arctan2(y, x))
     for field, angle, turn in ("gradient-azimuth", away + 180, 360), ("lambda", away, 180):
         found = gravgrid.derive(grid, field).values
-        assert found.min() >= 0 and found.max() < turn
+        assert found.min() >= 0
+        assert found.max() < turn
         assert abs((found - angle + turn / 2) % turn - turn / 2)[near].max() < 0.2
 
 
@@ -116,7 +117,13 @@ def test_a_plane_comes_through_voids_and_edges(north, east, angle, share):
     void = np.random.default_rng(0).random(x.shape) < share
     grid = empty.copy(data=np.where(void, np.nan, -150 + (north * x + east * y) / 1000))
     np.testing.assert_allclose(gravgrid.derive(grid, "upward", height=900), grid)
-    for field, true in dict(wxz=10 * north, wyz=10 * east, dz=0, elkins=0, curvature=0).items():
+    for field, true in {
+        "wxz": 10 * north,
+        "wyz": 10 * east,
+        "dz": 0,
+        "elkins": 0,
+        "curvature": 0,
+    }.items():
         found = gravgrid.derive(grid, field)
         np.testing.assert_allclose(found, np.where(void, np.nan, true), atol=1e-6)
 
@@ -141,7 +148,8 @@ def test_lazy_input_stays_lazy_and_keeps_its_name():
 def test_units_are_converted_or_named():
     grid, true, *_ = buried()
     found = gravgrid.derive((grid * 1000).assign_attrs(units="µGal"), "W_zz")
-    assert found.units == "Eotvos" and misfit(found, true["vertical"]) < 0.004
+    assert found.units == "Eotvos"
+    assert misfit(found, true["vertical"]) < 0.004
     with pytest.warns(gravgrid.GravgridWarning, match="no unit of gravity"):
         assert gravgrid.derive(grid.assign_attrs(units="nT"), "dz").units == "nT/km"
 
@@ -179,7 +187,8 @@ def test_command_writes_each_field(tmp_path, suffix):
     run("derive", source, *fields, "--height", 500, "-o", output)
     for name, units in ("horizontal_gradient", "Eotvos"), ("upward", "mGal"):
         found = gravgrid.open_grid(output, variable=name)
-        assert found.units == units and misfit(found, true[name.replace("_", "-")]) < 0.004
+        assert found.units == units
+        assert misfit(found, true[name.replace("_", "-")]) < 0.004
     refusal = run(
         "derive", source, "--field", "dz", "--height", 1, "-o", tmp_path / "x.nc", fails=True
     )
