@@ -31,10 +31,10 @@ class Layer:
         areas = np.cross(down, across, axis=0)
         areas *= np.sign(areas[2])
         extents = np.ptp(places, axis=(1, 2))
-        self._step = max(
+        self._step: float = max(
             _CELLS_PER_STEP * np.sqrt(areas[2].mean()), np.cbrt(extents.prod() / _MOST_NODES)
         )
-        self._corner: Floats = places.reshape(3, -1).min(axis=1) - 2 * self._step
+        self._corner: Floats = np.array([part.min() for part in places]) - 2 * self._step
         self._places = ((places - self._corner[:, None, None]) / self._step).astype(np.float32, "C")
         self._areas = (areas / (2 * np.pi * self._step**2)).astype(np.float32, "C")
         sides = [np.hypot(*side[:2]) for side in (down, across)]
