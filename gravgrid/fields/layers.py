@@ -27,7 +27,7 @@ class Layer:
     """Dipoles at `places`: x, y and z in metres, as (3, row, column)."""
 
     def __init__(self, places: Floats) -> None:
-        down, across = np.gradient(places, axis=(1, 2))
+        down, across = (np.asarray(np.gradient(places, axis=axis)) for axis in (1, 2))
         areas = np.cross(down, across, axis=0)
         areas *= np.sign(areas[2])
         extents = np.ptp(places, axis=(1, 2))
