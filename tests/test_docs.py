@@ -1,0 +1,37 @@
+"""The tutorial's commands run, and find the synthetic survey's ball."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import gravgrid
+from commands import run
+
+ROOT = Path(__file__).parents[1]
+
+
+def commands_of(page):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+    lines = "".join(blocks).replace("\\\n", " ").splitlines()
+    return [shlex.split(line)[1:] for line in lines if line.startswith("gravgrid ")]
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_the_tutorial(checkout):
+    for command in commands_of("docs/tutorial.md"):
+        run(*command)
+    residual = gravgrid.open_grid("separated.nc", variable="residual").compute()
+    peak = residual[residual.argmax(...)]
+    assert (float(peak.x), float(peak.y)) == pytest.approx((-84.27, 36.58), abs=0.01)
+    assert 1 < peak < 3
+    pictures = {picture.name for picture in checkout.glob("*.png")}
+    assert pictures == {"terrain.png", "density.png", "residual.png"}
