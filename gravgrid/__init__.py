@@ -8,16 +8,17 @@ from gravgrid.errors import GravgridWarning, InputError
 
 if TYPE_CHECKING:
     from gravgrid import formulas
-    from gravgrid.fields.gridding import grid
-    from gravgrid.fields.separation import separate
     from gravgrid.fields.derivatives import derive
+    from gravgrid.fields.gridding import grid
     from gravgrid.fields.levelling import level
+    from gravgrid.fields.separation import separate
     from gravgrid.io.reading import open_dem, open_grid
     from gravgrid.io.tables import read_table, write_table
     from gravgrid.io.writing import write_grid
     from gravgrid.plots.maps import plot_map
     from gravgrid.reduction.density import estimate_density
     from gravgrid.reduction.reducing import corrections, reduce
+    from gravgrid.survey.readings import adjust_survey
     from gravgrid.terrain.correction import terrain_correction
     from gravgrid.terrain.planning import plan_terrain
     from gravgrid.terrain.verification import verify
@@ -26,6 +27,7 @@ __all__ = [
     "GravgridWarning",
     "InputError",
     "__version__",
+    "adjust_survey",
     "corrections",
     "derive",
     "estimate_density",
@@ -47,6 +49,7 @@ __all__ = [
 
 # Loaded on first use, so that `gravgrid --help` does not wait for xarray and Numba.
 _HOMES = {
+    "adjust_survey": "gravgrid.survey.readings",
     "corrections": "gravgrid.reduction.reducing",
     "derive": "gravgrid.fields.derivatives",
     "estimate_density": "gravgrid.reduction.density",

@@ -28,6 +28,7 @@ from gravgrid.cli.reporting import say
 @variables_option
 @recipe_options
 @isostasy_options
+@click.option("--eotvos/--no-eotvos", default=True, help="Correct for a table's speed and azimuth.")
 @options.variable
 @options.crs
 @options.columns
@@ -43,7 +44,7 @@ def command(
     job = HeavyJob.take(values)
     is_grid = job.output.suffix.lower() in GRID_SUFFIXES
     ground, recipe = take_reduction(dems, values, None if is_grid else variable)
-    recipe |= {"variables": values["variables"], "crs": crs}
+    recipe |= {"variables": values["variables"], "crs": crs, "eotvos": values["eotvos"]}
     ground.options["bounds"] = values["bounds"]
     if is_grid and source.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise gravgrid.InputError(

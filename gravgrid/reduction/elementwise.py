@@ -16,7 +16,9 @@ def elementwise(formula: Callable[..., Floats], *arguments: Any) -> Any:
     def on_arrays(*arrays: Any) -> Floats:
         full = np.broadcast_arrays(*(np.asarray(array, np.float64) for array in arrays))
         # The kernels are compiled for plain writable arrays.
-        flat = (np.require(array, requirements=["C", "W"]).reshape(-1) for array in map(_plain, full))
+        flat = (
+            np.require(array, requirements=["C", "W"]).reshape(-1) for array in map(_plain, full)
+        )
         return formula(*flat).reshape(full[0].shape)
 
     xarray, dask_array = sys.modules.get("xarray"), sys.modules.get("dask.array")

@@ -18,6 +18,7 @@ from gravgrid.errors import InputError, check_choice
 from gravgrid.geometry.grid import Floats
 from gravgrid.kernels.reduction import formulas as compiled
 from gravgrid.reduction.elementwise import checked_latitude, elementwise
+from gravgrid.survey.tide import EPOCH, longman
 
 Values = Any  # a number, or any kind of array of them
 
@@ -182,3 +183,34 @@ def to_igsn71(gravity: Values, datum: str) -> Values:
     """Observed gravity moved from the "potsdam" or "vienna" datum."""
     check_choice("gravity-datum", datum, GRAVITY_DATUMS)
     return elementwise(lambda g: g + GRAVITY_DATUMS[datum], gravity)
+
+
+def eotvos_correction(speed: Values, azimuth: Values, latitude: Values) -> Values:
+    """What to add to gravity measured at a speed in km/h, on a course in degrees from north."""
+
+    def formula(v: Floats, course: Floats, p: Floats) -> Any:
+        return v * (
+            4.05 * np.sin(np.radians(course)) * np.cos(np.radians(checked_latitude(p)))
+            + 0.00121 * v
+        )
+
+    return elementwise(formula, speed, azimuth, latitude)
+
+
+def tide_correction(
+    time: Values, longitude: Values, latitude: Values, height: Values = 0.0
+) -> Values:
+    """What to add to a reading for the Moon and the Sun (Longman 1959, elastic factor 1.16).
+
+    `time` is `datetime64`, which is taken as UTC, or datetimes, which are converted if they
+    have a zone.
+    """
+    if getattr(getattr(time, "dtype", None), "type", None) is not np.datetime64:
+        import pandas as pd
+
+        flat = pd.to_datetime(np.ravel(np.asarray(time, object)), utc=True, format="ISO8601")
+        time = flat.tz_convert(None).to_numpy().reshape(np.shape(time))
+    days = (time - EPOCH) / np.timedelta64(1, "D")
+    return elementwise(
+        lambda t, x, p, h: longman(t, x, checked_latitude(p), h), days, longitude, latitude, height
+    )

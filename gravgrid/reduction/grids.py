@@ -126,7 +126,7 @@ def reduce_grid(
             f"{name} is float32, which rounds absolute gravity to 0.06 mGal. Store it as float64."
         )
         warnings.warn(message, GravgridWarning, stacklevel=3)
-    options.pop("columns", None)
+    options = {key: value for key, value in options.items() if key not in ("columns", "eotvos")}
     window, bounds = grid.window, options.pop("bounds", None)
     if bounds is not None:
         own = grid_of(listed(dem)[0], options.get("dem_crs")).crs

@@ -20,6 +20,7 @@ LONG_NAMES = {
     "bouguer_slab": "Bouguer slab",
     "bullard_b": "Bullard B",
     "terrain_correction": "terrain correction",
+    "eotvos_correction": "Eötvös correction",
     "free_air_anomaly": "free-air anomaly",
     "simple_bouguer_anomaly": "simple Bouguer anomaly",
     "complete_bouguer_anomaly": "complete Bouguer anomaly",
@@ -64,7 +65,9 @@ class Recipe:
 
     def anomalies(self, gravity: Values, terms: dict[str, Values]) -> dict[str, Values]:
         """As many as these terms allow."""
-        observed = formulas.to_igsn71(gravity, self.gravity_datum)
+        observed = formulas.to_igsn71(gravity, self.gravity_datum) + terms.get(
+            "eotvos_correction", 0
+        )
         free_air = (
             observed
             - terms["normal_gravity"]

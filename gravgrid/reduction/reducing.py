@@ -77,14 +77,15 @@ def reduce(
         **options: `standard` ("hinze2005", "usgs1967" or "classic1930"); its overrides
             `normal_gravity`, `free_air`, `atmosphere`, `gravitational_constant`, `curvature` and
             `earth_radius`; `gravity_datum`; `datum` and `datum_density`; `geoid` (a grid);
-            `latitude`, for plain metres; and those of `terrain_correction`.
+            `latitude`, for plain metres; `eotvos=False`, if gravity is already corrected for a
+            table's `speed` and `azimuth`; and those of `terrain_correction`.
 
     Returns:
         A copy of the table with the new columns, or a Dataset that is lazy if an input is.
     """
     recipe = take_recipe(options)
     roots = airy_model(isostatic, crust, contrast, terrain and dem is not None)
-    options = _checked(options, "crs", "columns")
+    options = _checked(options, "crs", "columns", "eotvos")
     if isinstance(data, DataArray):
         dataset = reduce_grid(data, dem, recipe, terrain, roots, options)
         return _finished(dataset, variables, [data, *listed(dem)])  # type: ignore[arg-type]

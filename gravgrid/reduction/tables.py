@@ -17,6 +17,7 @@ from gravgrid.geometry.labels import grid_of
 from gravgrid.geometry.sampling import Sampler
 from gravgrid.geometry.stations import Columns
 from gravgrid.reduction.bodies import root_attraction, uneven_slab
+from gravgrid.reduction.formulas import eotvos_correction
 from gravgrid.reduction.recipe import LONG_NAMES, Recipe
 from gravgrid.terrain.batches import Sites, compute_at
 from gravgrid.terrain.model.assembly import Dems, Model, listed
@@ -108,6 +109,7 @@ def reduce_table(
     options: dict[str, Any],
 ) -> DataFrame:
     crs, latitude = options.pop("crs", None), options.pop("latitude", None)
+    eotvos = options.pop("eotvos", True)
     columns = Columns(table, options.pop("columns", None))
     if options.pop("bounds", None) is not None:
         raise InputError("--bounds limits a grid. For stations, leave it out.")
@@ -116,7 +118,12 @@ def reduce_table(
     density, geoid = _density_at(sites, options.get("density", ROCK_DENSITY)), options.get("geoid")
     added = {} if geoid is None else {"geoid_height": _geoid_at(columns, sites, geoid)}
     height = sites.height + added.get("geoid_height", 0.0)
-    terms = recipe.terms(height, _latitudes(columns, sites, latitude), density)
+    latitudes = _latitudes(columns, sites, latitude)
+    terms = recipe.terms(height, latitudes, density)
+    if eotvos and columns.has("speed") and columns.has("azimuth"):
+        columns.complete("speed", "azimuth")
+        motion = columns.numbers("speed"), columns.numbers("azimuth")
+        terms["eotvos_correction"] = eotvos_correction(*motion, latitudes)
     record = {
         name: getattr(value, "source", value)
         for name in ("density", "geoid")

@@ -1,0 +1,1 @@
+"""From gravimeter readings to observed gravity."""
