@@ -67,7 +67,8 @@ class Outlook(NamedTuple):
 
 
 # Verdicts. Those before OPEN are also the rows of the lists that collect the blocks.
-TAKE, BLUR, CUT, NEAR, DEFER, OPEN, DROP = range(7)
+# LIGHT blocks are small enough for 14-bit square roots, and HEAVY ones are not.
+LIGHT, HEAVY, BLUR, CUT, NEAR, DEFER, OPEN, DROP = range(8)
 
 
 @inline
@@ -208,6 +209,12 @@ def against_rims(block: Outline, box: Box, rules: Rules) -> tuple[Lanes, Mask, M
 
 
 @inline
+def largest_light(rules: Rules) -> float:
+    """The radius of the blocks whose pulls, rounded to 14 bits, scatter as much as is allowed."""
+    return rules.budget.rounding / (4.2e-5 * rules.strength)
+
+
+@inline
 def judge(block: Outline, box: Box, outlook: Outlook, rules: Rules) -> View:
     """What the box should do with each block. A later verdict overrules an earlier one."""
     nearest, crosses_inner, crosses_outer, is_outside = against_rims(block, box, rules)
@@ -219,7 +226,8 @@ def judge(block: Outline, box: Box, outlook: Outlook, rules: Rules) -> View:
     touches_stencil, is_in_stencil = _stencil_overlap(box, block)
     is_coarse = ~is_resolved(block, nearest, relief, rules) | touches_stencil | is_guarded
 
-    verdict = where(crosses_inner | crosses_outer, BLUR, TAKE)
+    verdict = where(block.radius <= largest_light(rules), LIGHT, HEAVY)
+    verdict = where(crosses_inner | crosses_outer, BLUR, verdict)
     verdict = where(is_cell & (blur == 0.0), CUT, verdict)
     verdict = where(is_cell & is_coarse, NEAR if outlook.is_leaf else DEFER, verdict)
     verdict = where(can_open & (is_coarse | (block.radius > blur)), OPEN, verdict)
@@ -240,13 +248,12 @@ def short_form_error(slope: Lanes) -> Lanes:
 
 
 @inline
-def grade_for(missed: float, reach: float, spacing: float, rules: Rules) -> int:
-    """The cheapest grade of pull for columns `spacing` apart, up to `reach` away.
+def grade_for(missed: float, reach: float, is_light: bool, rules: Rules) -> int:
+    """The cheapest grade of pull for columns up to `reach` away.
 
     `missed` is the sum of their G ρ A `short_form_error`.
     """
-    if missed * rules.curvature > rules.budget.curvature:
+    is_rounded_away = rules.strength * reach * 1e-7 > rules.budget.rounding
+    if missed * rules.curvature > rules.budget.curvature or is_rounded_away:
         return FULL
-    if reach > 30_000 or rules.strength * reach * 1e-7 > rules.budget.rounding:
-        return FULL
-    return ROUGH if rules.strength * spacing * 6e-5 <= rules.budget.rounding else REFINED
+    return ROUGH if is_light and reach < 15_000 else REFINED

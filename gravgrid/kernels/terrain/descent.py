@@ -10,8 +10,9 @@ from gravgrid.kernels.compile import inline, kernel, step
 from gravgrid.kernels.terrain.acceptance import (
     BLUR,
     DEFER,
+    HEAVY,
+    LIGHT,
     MOST_HEIGHT_NODES,
-    TAKE,
     Box,
     Rules,
     Triple,
@@ -151,7 +152,7 @@ def _expand(tile: Tile, depth: int, size: int, box: Box, rules: Rules, work: Wor
         row = tile.top + here.row + 0.5 * size * (1 + NODE_V[node])
         column = tile.left + here.column + 0.5 * size * (1 + NODE_U[node])
         nodes.x[node], nodes.y[node], nodes.z[node] = _triple(place_at(tile.lattice, row, column))
-    for verdict in TAKE, BLUR:
+    for verdict in LIGHT, HEAVY, BLUR:
         ids = work.lists.ids[verdict, : work.lists.counts[verdict]]
         if ids.size:
             grade = work.lists.grades[verdict]
@@ -172,8 +173,9 @@ def _interpolate(tile: Tile, depth: int, curvature: float, work: Workspace) -> N
         at = (here.row + row) * tile.heights.shape[1] + here.column
         height = (log_height(load(tile.heights, at), curvature) - here.middle) * (1 / here.half)
         add_to(tile.totals, at, evaluate_row(single, row, height))
-        for column in range(here.column, here.column + SMALLEST_BOX):
-            tile.totals[here.row + row, column] += constant
+        totals = tile.totals[here.row + row, here.column :]
+        for column in range(SMALLEST_BOX):
+            totals[column] += constant
 
 
 @inline

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.terrain.acceptance import BLUR, CUT, NEAR, TAKE, Box, Rules
+from gravgrid.kernels.terrain.acceptance import BLUR, CUT, HEAVY, LIGHT, NEAR, Box, Rules
 from gravgrid.kernels.terrain.blocks import Block, Pool, Source
 from gravgrid.kernels.terrain.column import FULL, REFINED, pull
 from gravgrid.kernels.terrain.lattice import dot, patch_at, place_at
@@ -149,7 +149,7 @@ def sum_leaf(
     """Set the totals of the first `count` targets from the sifted blocks, before `target_scale`."""
     for target in range(TARGETS):
         leaf.points.totals[target] = 0.0
-    for verdict in TAKE, BLUR, CUT:
+    for verdict in LIGHT, HEAVY, BLUR, CUT:
         ids = lists.ids[verdict, : lists.counts[verdict]]
         if ids.size:
             grade = lists.grades[verdict]

@@ -11,8 +11,9 @@ from gravgrid.kernels.terrain.acceptance import (
     BLUR,
     CUT,
     DROP,
+    HEAVY,
+    LIGHT,
     OPEN,
-    TAKE,
     Box,
     Outlook,
     Rules,
@@ -74,26 +75,30 @@ class _Needs(NamedTuple):
 
     gap: Lanes
     reach: Lanes
-    radius: Lanes
     missed: Lanes
 
 
 @inline
-def _with(needs: _Needs, block: Outline, view: View, is_listed: Mask) -> _Needs:
-    missed = block.weight * short_form_error(view.relief / view.nearest)
+def _missed(block: Outline, view: View, curvature: float) -> Lanes:
+    slope, angle = view.relief / view.nearest, view.nearest * curvature
+    return block.weight * (short_form_error(slope) + slope * (slope + angle) * angle)
+
+
+@inline
+def _with(needs: _Needs, block: Outline, view: View, missed: Lanes, is_listed: Mask) -> _Needs:
     return _Needs(
         smaller(needs.gap, where(is_listed, view.nearest - block.radius * 0.6, math.inf)),
         larger(needs.reach, where(is_listed, view.nearest, 0.0)),
-        larger(needs.radius, where(is_listed, block.radius, 0.0)),
         needs.missed + where(is_listed, missed, 0.0),
     )
 
 
 @inline
 def _record(needs: _Needs, verdict: int, rules: Rules, lists: Lists) -> None:
-    spacing = 0.7 * peak(needs.radius)
     lists.gaps[verdict] = -peak(0.0 - needs.gap)
-    lists.grades[verdict] = grade_for(total(needs.missed), peak(needs.reach), spacing, rules)
+    lists.grades[verdict] = grade_for(
+        total(needs.missed), peak(needs.reach), verdict == LIGHT, rules
+    )
 
 
 @inline
@@ -148,7 +153,7 @@ def sift(
     source: Source, pool: Pool, candidates: Ids, box: Box, is_leaf: bool, rules: Rules, lists: Lists
 ) -> None:
     queue, queued = lists.ids[_QUEUE], candidates.size
-    inside = on_rim = _Needs(splat(math.inf), splat(0.0), splat(0.0), splat(0.0))
+    light = heavy = on_rim = _Needs(splat(math.inf), splat(0.0), splat(0.0))
     for verdict in range(DROP):
         lists.counts[verdict] = 0
     for index in range(queued):
@@ -163,10 +168,13 @@ def sift(
             for verdict in range(DROP):
                 row, count = lists.ids[verdict], lists.counts[verdict]
                 lists.counts[verdict] += append_where(verdicts == verdict, queue, start, row, count)
-            inside = _with(inside, block, view, verdicts == TAKE)
-            on_rim = _with(on_rim, block, view, (verdicts == BLUR) | (verdicts == CUT))
+            missed = _missed(block, view, rules.curvature)
+            light = _with(light, block, view, missed, verdicts == LIGHT)
+            heavy = _with(heavy, block, view, missed, verdicts == HEAVY)
+            on_rim = _with(on_rim, block, view, missed, (verdicts == BLUR) | (verdicts == CUT))
         queued = _queue_children(source, pool, lists)
-    _record(inside, TAKE, rules, lists)
+    _record(light, LIGHT, rules, lists)
+    _record(heavy, HEAVY, rules, lists)
     _record(on_rim, BLUR, rules, lists)
     lists.grades[CUT] = lists.grades[BLUR]
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gravgrid.constants import MGAL, G
 from gravgrid.kernels.compile import inline, kernel, step
-from gravgrid.kernels.terrain.acceptance import Rules, grade_for, short_form_error
+from gravgrid.kernels.terrain.acceptance import Rules, grade_for, largest_light, short_form_error
 from gravgrid.kernels.terrain.column import (
     FULL,
     REFINED,
@@ -264,7 +264,9 @@ def apply_stencil(
         for strip in range(stencil.column_weights.shape[0]):
             missed = _missed(stencil, dealt, row, strip)
             if missed > 0:
-                grade = grade_for(missed, 2 * LEAF * size, size, rules)
+                grade = grade_for(
+                    missed, 2 * LEAF * size, rules.cell_radius <= 0.5 * largest_light(rules), rules
+                )
                 _sum_strip(stencil, dealt, row, strip, rules.curvature, grade, totals)
 
 

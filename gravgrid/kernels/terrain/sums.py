@@ -73,10 +73,10 @@ def sum_at_targets(
     for start in range(0, ids.size, _BATCH):
         batch = ids[start : start + _BATCH]
         for at in range(0, count, WIDTH):
-            if grade == FULL or is_blurred:
+            if grade == FULL:
                 total = _at_targets(pool, batch, points, at, is_blurred, rules, FULL)
             elif grade == REFINED:
-                total = _at_targets(pool, batch, points, at, False, rules, REFINED)
+                total = _at_targets(pool, batch, points, at, is_blurred, rules, REFINED)
             else:
                 total = _at_targets(pool, batch, points, at, False, rules, ROUGH)
             add_to(points.totals, at, total)
@@ -116,7 +116,7 @@ def sum_at_nodes(
         for at in range(0, NODES, WIDTH):
             if grade == FULL:
                 _at_nodes(pool, batch, nodes, at, layers, is_blurred, rules, FULL)
-            elif grade == REFINED or is_blurred:
+            elif grade == REFINED:
                 _at_nodes(pool, batch, nodes, at, layers, is_blurred, rules, REFINED)
             else:
                 _at_nodes(pool, batch, nodes, at, layers, False, rules, ROUGH)
