@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import ctypes
 import gc
 import os
 import signal
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -53,6 +55,15 @@ def cli() -> None:
     """Gravity terrain corrections from digital elevation models."""
 
 
+def _reuse_freed_memory() -> None:
+    """By default glibc returns each tile's arrays to the system, and faults them in again."""
+    with suppress(OSError, AttributeError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(-3, 32 << 20)  # M_MMAP_THRESHOLD, at its maximum
+        mallopt(-1, 128 << 20)  # M_TRIM_THRESHOLD
+        mallopt(-2, 64 << 20)  # M_TOP_PAD
+
+
 def main() -> None:
     """Run the command line, with the settings that only a whole process may choose."""
     # Dask is the only source of parallelism; idle BLAS threads would spin beside it.
@@ -61,6 +72,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # The libraries hold many objects and little garbage: spare the scans on import and on exit.
     gc.set_threshold(50_000)
+    _reuse_freed_memory()
     try:
         cli(prog_name="gravgrid")
     finally:

@@ -24,6 +24,7 @@ class Budget(NamedTuple):
     rim: float  # blurring the cut at a radius
     rounding: float  # 14-bit square roots
     curvature: float  # the short form of the column's pull
+    lone: float  # one column, not two, for each prism in the outer part of the stencil
     panel: float  # one panel of a near cell
 
 

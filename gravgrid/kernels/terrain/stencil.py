@@ -5,7 +5,7 @@ distances reproduce it. The lanes are 16 leaves side by side, which share every 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,20 +38,25 @@ from gravgrid.kernels.vectors import (
 
 Singles = NDArray[np.float32]
 STRIP = LEAF * WIDTH  # columns
-# The rows of a table. The last two are derived from the others.
-NEAR_CHORD2, FAR_CHORD2, NEAR_AREA, FAR_AREA, BASE, DROP = range(6)
+# The rows of a table. Those from BASE on are derived from the others.
+NEAR_CHORD2, FAR_CHORD2, NEAR_AREA, FAR_AREA, LONE_CHORD2, LONE_AREA, BASE, LONE_BASE, DROP = range(
+    9
+)
+_SPARING, _LEVEL = ROUGH - 1, ROUGH - 2  # more grades: with lone columns, and nothing to sum
+LONE_SLOPE = 1.3  # up to which a lone column stands for a prism that is not close
 
 
 class Stencil(NamedTuple):
     """Tables of columns by offset, at a few knots across a tile, and how to blend them.
 
     Every offset has two columns, in row-major order. The entries after those are the further
-    columns of the nearest offsets, one each.
+    columns of the nearest offsets, one each. Beyond `close`, a lone column may do for the two.
     """
 
     margin: tuple[int, int]
+    close: tuple[int, int]
     sides: tuple[float, float]  # metres from row to row and from column to column
-    tables: Singles  # (row knots, column knots, 4, entries)
+    tables: Singles  # (row knots, column knots, BASE, entries)
     extra: NDArray[np.int64]  # (further entries, 2): their offsets in rows and columns
     row_weights: Singles  # (rows, row knots)
     column_weights: Singles  # (strips, samples, column knots): a strip is summed once per sample
@@ -64,7 +69,8 @@ class Dealt(NamedTuple):
     tops: Singles
     masses: Singles
     targets: Singles
-    table: Singles  # (6, entries), for the row in hand
+    table: Singles  # (DROP + 1, entries), for the row in hand
+    grades: NDArray[np.int64]  # of each strip, in the row of leaves in hand
     row: Singles  # (LEAF * WIDTH,): its sums
 
 
@@ -122,37 +128,38 @@ def _missed_close_by(stencil: Stencil, dealt: Dealt, row: int, column: int, stri
 
 
 @step
-def _missed(stencil: Stencil, dealt: Dealt, top: int, strip: int) -> float:
-    """What the short form would miss at a strip's worst leaf; 0 on level ground."""
-    rows, columns = stencil.margin
-    low, high, missed = splat(math.inf), splat(-math.inf), splat(0.0)
+def _missed(stencil: Stencil, dealt: Dealt, top: int, strip: int) -> tuple[float, float]:
+    """What the short form, and lone columns, would miss at a strip's worst leaf; 0 if level."""
+    (rows, columns), (down, across) = stencil.margin, stencil.sides
+    low, high, short, lone = splat(math.inf), splat(-math.inf), splat(0.0), splat(0.0)
     for index in range(LEAF * LEAF):
-        targets = _targets(dealt, top + (index >> 3), index & 7, strip)
+        row, column = top + (index >> 3), index & 7
+        targets = _targets(dealt, row, column, strip)
         low, high = smaller(targets, low), larger(targets, high)
-        missed = larger(
-            _missed_close_by(stencil, dealt, top + (index >> 3), index & 7, strip), missed
-        )
-    down, across = stencil.sides
+        short = larger(_missed_close_by(stencil, dealt, row, column, strip), short)
+    least = min(stencil.close[0] * down, stencil.close[1] * across) + max(down, across)
     for row in range(top - rows, top + LEAF + rows):
         for column in range(-columns, LEAF + columns):
             at = _source_at(stencil, dealt, row, column, strip)
-            relief = larger(larger(load(dealt.tops, at) - low, high - load(dealt.tops, at)), 0.0)
+            tops, masses = load(dealt.tops, at), load(dealt.masses, at)
             distance = max(abs(row - top - 3.5) * down, abs(column - 3.5) * across, 3 * across)
-            missed += load(dealt.masses, at) * (short_form_error(relief * (1 / distance)))
-    result: float = peak(missed) * down * across
-    return result
+            relief, near = larger(larger(tops - low, high - tops), 0.0), 1 / max(distance, least)
+            short += masses * short_form_error(relief * (1 / distance))
+            excess = smaller(larger(relief * near - LONE_SLOPE, 0.0) * 0.2 + 0.003, 0.5)
+            lone += masses * excess * near**3
+    return peak(short) * down * across, peak(lone) * down * across * max(down, across) ** 2 / 6
 
 
-@inline
+@step
 def _blend_table(
     stencil: Stencil, row: int, knots: Singles, curvature: float, grade: int, table: Singles
 ) -> None:
     entries = table.shape[1]
-    for at in range(0, 4 * entries, WIDTH):
+    for at in range(0, BASE * entries, WIDTH):
         value = splat(0.0)
         for i in range(stencil.tables.shape[0]):
             for j in range(knots.size):
-                start = (i * knots.size + j) * 4 * entries
+                start = (i * knots.size + j) * BASE * entries
                 value += load(stencil.tables, start + at) * (stencil.row_weights[row, i] * knots[j])
         store(table, at, value)
     for at in range(0, entries, WIDTH):
@@ -160,6 +167,8 @@ def _blend_table(
         near_area, far_area = load(table[NEAR_AREA], at), load(table[FAR_AREA], at)
         base = near_area * inverse_root(near, grade) + far_area * inverse_root(far, grade)
         store(table[BASE], at, base)
+        lone = load(table[LONE_AREA], at) * inverse_root(load(table[LONE_CHORD2], at), grade)
+        store(table[LONE_BASE], at, lone)
         mean = (near_area * near + far_area * far) / (near_area + far_area + 1e-20)
         store(table[DROP], at, mean * (0.5 * curvature))
 
@@ -177,25 +186,96 @@ def _prism(table: Singles, entry: int, rise: Lanes, curvature: float, grade: int
     return table[BASE, at] - first - second
 
 
+class _Run(NamedTuple):
+    """One row of sources, as four neighbouring targets of each leaf see it."""
+
+    targets: tuple[Lanes, Lanes, Lanes, Lanes]
+    row: int
+    strip: int
+    entry: int  # of the first target, for the source in the leaf's first column
+    curvature: float
+
+
+@inline
+def _along(
+    stencil: Stencil, dealt: Dealt, run: _Run, span: tuple[int, int], sums: Any, grade: int
+) -> Any:
+    """The four targets share every load of a source."""
+    (a, b, c, d), table, curvature = sums, dealt.table, run.curvature
+    for column in range(span[0], span[1]):
+        at, entry = _source_at(stencil, dealt, run.row, column, run.strip), run.entry + column
+        tops, masses = load(dealt.tops, at), load(dealt.masses, at)
+        a += masses * _prism(table, entry, tops - run.targets[0], curvature, grade)
+        b += masses * _prism(table, entry - 1, tops - run.targets[1], curvature, grade)
+        c += masses * _prism(table, entry - 2, tops - run.targets[2], curvature, grade)
+        d += masses * _prism(table, entry - 3, tops - run.targets[3], curvature, grade)
+    return a, b, c, d
+
+
+@inline
+def _lone_terms(table: Singles, entry: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    at = np.uint64(entry)
+    return (
+        splat(table[DROP, at]),
+        splat(table[LONE_CHORD2, at]),
+        splat(table[LONE_AREA, at]),
+        splat(table[LONE_BASE, at]),
+    )
+
+
+@inline
+def _lone(terms: tuple[Lanes, Lanes, Lanes, Lanes], rise: Lanes) -> Lanes:
+    drop, chord2, area, base = terms
+    return base - area * inverse_root((rise - drop) * (rise - drop) + chord2, ROUGH)
+
+
+@inline
+def _along_lone(stencil: Stencil, dealt: Dealt, run: _Run, span: tuple[int, int], sums: Any) -> Any:
+    """Each target takes over its neighbour's terms in registers: loading them would cost most."""
+    (a, b, c, d), table, entry = sums, dealt.table, run.entry + span[0]
+    second, third = _lone_terms(table, entry - 1), _lone_terms(table, entry - 2)
+    fourth = _lone_terms(table, entry - 3)
+    for column in range(span[0], span[1]):
+        at, first = (
+            _source_at(stencil, dealt, run.row, column, run.strip),
+            _lone_terms(table, run.entry + column),
+        )
+        tops, masses = load(dealt.tops, at), load(dealt.masses, at)
+        a += masses * _lone(first, tops - run.targets[0])
+        b += masses * _lone(second, tops - run.targets[1])
+        c += masses * _lone(third, tops - run.targets[2])
+        d += masses * _lone(fourth, tops - run.targets[3])
+        second, third, fourth = first, second, third
+    return a, b, c, d
+
+
 @inline
 def _sum_four(
     stencil: Stencil, dealt: Dealt, row: int, first: int, strip: int, curvature: float, grade: int
 ) -> None:
-    """Four neighbouring targets of each leaf, which share every load of a source."""
-    (rows, columns), table = stencil.margin, dealt.table
-    width, top = 2 * (columns + LEAF) - 1, row - row % LEAF
-    a, b = _targets(dealt, row, first, strip), _targets(dealt, row, first + 1, strip)
-    c, d = _targets(dealt, row, first + 2, strip), _targets(dealt, row, first + 3, strip)
-    sum_a = sum_b = sum_c = sum_d = splat(0.0)
+    rows, columns = stencil.margin
+    width, top, left, right = 2 * (columns + LEAF) - 1, row - row % LEAF, -columns, LEAF + columns
+    targets = (
+        _targets(dealt, row, first, strip),
+        _targets(dealt, row, first + 1, strip),
+        _targets(dealt, row, first + 2, strip),
+        _targets(dealt, row, first + 3, strip),
+    )
+    sums = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     for source_row in range(top - rows, top + LEAF + rows):
-        middle = (source_row - row + rows + LEAF - 1) * width + width // 2 - first
-        for column in range(-columns, LEAF + columns):
-            at, entry = _source_at(stencil, dealt, source_row, column, strip), middle + column
-            tops, masses = load(dealt.tops, at), load(dealt.masses, at)
-            sum_a += masses * _prism(table, entry, tops - a, curvature, grade)
-            sum_b += masses * _prism(table, entry - 1, tops - b, curvature, grade)
-            sum_c += masses * _prism(table, entry - 2, tops - c, curvature, grade)
-            sum_d += masses * _prism(table, entry - 3, tops - d, curvature, grade)
+        entry = (source_row - row + rows + LEAF - 1) * width + width // 2 - first
+        run, start, stop = _Run(targets, source_row, strip, entry, curvature), left, right
+        if grade == _SPARING:
+            start = stop = right
+            if abs(source_row - row) <= stencil.close[0]:
+                start, stop = (
+                    max(first - stencil.close[1], left),
+                    min(first + 4 + stencil.close[1], right),
+                )
+            sums = _along_lone(stencil, dealt, run, (left, start), sums)
+            sums = _along_lone(stencil, dealt, run, (stop, right), sums)
+        sums = _along(stencil, dealt, run, (start, stop), sums, max(grade, ROUGH))
+    sum_a, sum_b, sum_c, sum_d = sums
     store(dealt.row, first * WIDTH, sum_a)
     store(dealt.row, (first + 1) * WIDTH, sum_b)
     store(dealt.row, (first + 2) * WIDTH, sum_c)
@@ -207,7 +287,6 @@ def _sum_row(
     stencil: Stencil, dealt: Dealt, row: int, strip: int, sample: int, curvature: float, grade: int
 ) -> None:
     table, (rows, columns) = dealt.table, stencil.margin
-    _blend_table(stencil, row, stencil.column_weights[strip, sample], curvature, grade, table)
     for first in range(0, LEAF, 4):
         _sum_four(stencil, dealt, row, first, strip, curvature, grade)
     start = (2 * (rows + LEAF) - 1) * (2 * (columns + LEAF) - 1)
@@ -217,33 +296,45 @@ def _sum_row(
             down, across = stencil.extra[index, 0], stencil.extra[index, 1]
             at = _source_at(stencil, dealt, row + down, column + across, strip)
             chord2, area = table[NEAR_CHORD2, start + index], table[NEAR_AREA, start + index]
-            each = pull(splat(chord2), load(dealt.tops, at), targets, curvature, grade, 0.0)
+            each = pull(
+                splat(chord2), load(dealt.tops, at), targets, curvature, max(grade, ROUGH), 0.0
+            )
             total += each * load(dealt.masses, at) * area
         share = load(stencil.sample_weights[sample], column * WIDTH)
         store(dealt.row, column * WIDTH, (load(dealt.row, column * WIDTH) + total) * share)
 
 
 @step
-def _sum_strip(
-    stencil: Stencil,
-    dealt: Dealt,
-    top: int,
-    strip: int,
-    curvature: float,
-    grade: int,
-    totals: NDArray[np.float64],
+def _sum_across(
+    stencil: Stencil, dealt: Dealt, row: int, curvature: float, totals: NDArray[np.float64]
 ) -> None:
-    for row in range(top, top + LEAF):
-        for sample in range(stencil.sample_weights.shape[0]):
+    """One row of the tile. Its strips share a table unless the cells change shape along it."""
+    blended = _LEVEL
+    for strip in range(dealt.grades.size):
+        grade = dealt.grades[strip]
+        for sample in range(stencil.sample_weights.shape[0] if grade != _LEVEL else 0):
+            if max(grade, ROUGH) != blended or stencil.tables.shape[1] > 1:
+                blended, knots = max(grade, ROUGH), stencil.column_weights[strip, sample]
+                _blend_table(stencil, row, knots, curvature, blended, dealt.table)
             if grade == FULL:
                 _sum_row(stencil, dealt, row, strip, sample, curvature, FULL)
             elif grade == REFINED:
                 _sum_row(stencil, dealt, row, strip, sample, curvature, REFINED)
-            else:
-                _sum_row(stencil, dealt, row, strip, sample, curvature, ROUGH)
-            line = totals[row, strip * STRIP : (strip + 1) * STRIP]
+            else:  # ROUGH or _SPARING
+                _sum_row(stencil, dealt, row, strip, sample, curvature, min(grade, ROUGH))
+            line = totals[strip * STRIP : (strip + 1) * STRIP]
             for column in range(line.size):
                 line[column] += dealt.row[(column & 7) * WIDTH + (column >> 3)]
+
+
+@inline
+def _grade(stencil: Stencil, dealt: Dealt, top: int, strip: int, rules: Rules) -> int:
+    short, lone = _missed(stencil, dealt, top, strip)
+    is_light = 2 * rules.cell_radius <= largest_light(rules)
+    grade = grade_for(short, 3 * LEAF * rules.cell_radius, is_light, rules)
+    if not short > 0:
+        return _LEVEL
+    return _SPARING if grade == ROUGH and lone <= rules.budget.lone else grade
 
 
 @kernel
@@ -259,15 +350,11 @@ def apply_stencil(
     """Add the stencil's cells to the totals of targets at `heights`, which start at `corner`."""
     top, left = corner[0] - stencil.margin[0], corner[1] - LEAF * _leaves_beside(stencil)
     _deal(cells, heights, top, left, rules.curvature, dealt)
-    size = math.sqrt(2) * rules.cell_radius
-    for row in range(0, heights.shape[0], LEAF):
-        for strip in range(stencil.column_weights.shape[0]):
-            missed = _missed(stencil, dealt, row, strip)
-            if missed > 0:
-                grade = grade_for(
-                    missed, 2 * LEAF * size, rules.cell_radius <= 0.5 * largest_light(rules), rules
-                )
-                _sum_strip(stencil, dealt, row, strip, rules.curvature, grade, totals)
+    for first in range(0, heights.shape[0], LEAF):
+        for strip in range(dealt.grades.size):
+            dealt.grades[strip] = _grade(stencil, dealt, first, strip, rules)
+        for row in range(first, first + LEAF):
+            _sum_across(stencil, dealt, row, rules.curvature, totals[row])
 
 
 def new_dealt(stencil: Stencil, rows: int) -> Dealt:
@@ -276,5 +363,12 @@ def new_dealt(stencil: Stencil, rows: int) -> Dealt:
     shape = rows + 2 * stencil.margin[0], LEAF, leaves + 2 * beside
     tops, masses = np.zeros((2, *shape), np.float32)
     targets = np.full((rows, LEAF, leaves), np.nan, np.float32)
-    table = np.empty((6, stencil.tables.shape[-1]), np.float32)
-    return Dealt(tops, masses, targets, table, np.empty(STRIP, np.float32))
+    table = np.empty((DROP + 1, stencil.tables.shape[-1]), np.float32)
+    return Dealt(
+        tops,
+        masses,
+        targets,
+        table,
+        np.empty(leaves // WIDTH, np.int64),
+        np.empty(STRIP, np.float32),
+    )

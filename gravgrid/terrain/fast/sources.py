@@ -39,6 +39,7 @@ SHARES = Budget(
     rim=0.3,
     rounding=0.06,
     curvature=0.3,
+    lone=0.3,
     panel=0.01,
 )
 _NOTHING = np.empty((0, 0), np.float32)

@@ -19,13 +19,13 @@ from gravgrid.kernels.terrain.blocks import Source
 from gravgrid.kernels.terrain.lattice import Lattice
 from gravgrid.kernels.terrain.leaves import LEAF
 from gravgrid.kernels.terrain.moments import FINEST_STORED, Moments
-from gravgrid.kernels.terrain.stencil import STRIP, Stencil
+from gravgrid.kernels.terrain.stencil import BASE, STRIP, Stencil
 from gravgrid.kernels.vectors import WIDTH
 from gravgrid.terrain.fast.lattices import interpolate
 
 Indices = NDArray[np.int64]
 _MOST_KNOTS, _MOST_SAMPLES, _LONGEST_CELL = 5, 4, 12
-_WIDEST, _MOST_RELIEF = 16, 8000.0  # cells, metres
+_CLOSE, _WIDEST, _MOST_RELIEF = 4, 16, 8000.0  # cells, cells, metres
 _OWN_HALVINGS = 18  # a target's own cell is ring within ring, down to this many halvings
 
 
@@ -103,6 +103,22 @@ def _own_columns(lattice: Lattice, knots: Floats, panels: tuple[int, int]) -> Fl
     return shrunk.reshape(2, len(knots), -1)
 
 
+def _lone_columns(chord2: Floats, areas: Floats) -> Floats:
+    """For pairs along the last axis, the one column that pulls alike at slopes of 0.7 and 1.2."""
+    mean = chord2.mean(axis=-1)
+    rise2 = np.multiply.outer([0.7**2, 1.2**2], mean)
+
+    def pull(distance2: Floats, rises2: Floats) -> Floats:
+        return 1 / np.sqrt(distance2) - 1 / np.sqrt(distance2 + rises2)
+
+    wanted = (pull(chord2, rise2[..., None]) * np.maximum(areas, 1e-30)).sum(axis=-1)
+    lone = mean
+    for _ in range(3):  # the ratio of the two pulls goes as the 0.22nd power of distance²
+        gentle, steep = pull(lone, rise2)
+        lone = lone * (wanted[1] / wanted[0] * gentle / steep) ** (1 / 0.22)
+    return np.stack([lone, wanted[0] / pull(lone, rise2[0])], axis=1)
+
+
 def _node_counts(offsets: Indices, sides: tuple[float, float], rules: Rules) -> Indices:
     distance, half = np.abs(offsets) * sides, np.array(sides) / 2
     nearest = np.maximum(np.hypot(*np.maximum(distance - half, 0).T), half.min())
@@ -170,7 +186,7 @@ def _tables(
     has_own_cell: bool,
     rules: Rules,
 ) -> tuple[Floats, Indices]:
-    """(knots, 4, entries), and the offsets of the entries after the first two of each offset."""
+    """(knots, BASE, entries), and the offsets of the entries after the first two of each offset."""
     is_own = ~offsets.any(axis=1)
     is_near = np.hypot(*(offsets * sides).T) < 3 * max(sides)
     counts = np.where(is_near, _node_counts(offsets, sides, rules), 2) * (is_counted & ~is_own)
@@ -192,11 +208,12 @@ def _tables(
         extra_offsets.append(np.zeros((extra[-1].shape[-1], 2), np.int64))
     further = np.concatenate([np.empty((2, len(knots), 0)), *extra], axis=-1)
     entries = len(offsets) + further.shape[-1]
-    tables = np.zeros((len(knots), 2, 2, entries + -entries % WIDTH))
-    tables[:, 0] = 1.0
-    tables[..., : len(offsets)] = main.transpose(1, 0, 3, 2)
-    tables[:, :, 0, len(offsets) : entries] = further.transpose(1, 0, 2)
-    return tables.reshape(len(knots), 4, -1), np.concatenate([offsets[:0], *extra_offsets])
+    tables = np.zeros((len(knots), 3, 2, entries + -entries % WIDTH))
+    tables[:, 0] = tables[:, 2, 0] = 1.0
+    tables[:, :2, :, : len(offsets)] = main.transpose(1, 0, 3, 2)
+    tables[:, 2, :, : len(offsets)] = _lone_columns(*main)
+    tables[:, :2, 0, len(offsets) : entries] = further.transpose(1, 0, 2)
+    return tables.reshape(len(knots), BASE, -1), np.concatenate([offsets[:0], *extra_offsets])
 
 
 def stencil_for(
@@ -236,10 +253,11 @@ def stencil_for(
     )
     in_strip = (np.arange(STRIP).reshape(WIDTH, LEAF).T + 0.5) / length
     arrays = (
-        tables.reshape(row_count, column_count, 4, -1),
+        tables.reshape(row_count, column_count, BASE, -1),
         _lagrange(row_count, (2 * np.arange(window.shape[0]) + 1) / window.shape[0] - 1),
         _lagrange(column_count, 2 * samples / window.shape[1] - 1),
         np.moveaxis(_lagrange(sample_count, 2 * in_strip - 1), -1, 0),
     )
     singles, *weights = (np.ascontiguousarray(array, np.float32) for array in arrays)
-    return Stencil(margin, sides, singles, np.ascontiguousarray(extra), *weights)
+    close = round(_CLOSE * max(sides) / sides[0]), round(_CLOSE * max(sides) / sides[1])
+    return Stencil(margin, close, sides, singles, np.ascontiguousarray(extra), *weights)
