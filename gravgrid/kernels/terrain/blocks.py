@@ -76,10 +76,10 @@ class Pool(NamedTuple):
     """The blocks made so far. Siblings are adjacent, and the newest are released first."""
 
     blocks: NDArray[Any]
-    state: NDArray[np.int64]  # at USED and OVERFLOWED
+    state: NDArray[np.int64]  # at USED, OVERFLOWED and PAIRS
 
 
-USED, OVERFLOWED = 0, 1
+USED, OVERFLOWED, PAIRS = range(3)  # PAIRS counts the columns evaluated, for the benchmarks
 
 
 class _Axes(NamedTuple):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, step
 from gravgrid.kernels.terrain.acceptance import Rules
-from gravgrid.kernels.terrain.blocks import Block, Pool
+from gravgrid.kernels.terrain.blocks import PAIRS, Block, Pool
 from gravgrid.kernels.terrain.column import FULL, REFINED, ROUGH, pull
 from gravgrid.kernels.terrain.sifting import Ids
 from gravgrid.kernels.vectors import WIDTH, Lanes, add_to, larger, load, smaller, splat, store
@@ -70,6 +70,7 @@ def _at_targets(
 def sum_at_targets(
     pool: Pool, ids: Ids, points: Points, count: int, is_blurred: bool, rules: Rules, grade: int
 ) -> None:
+    pool.state[PAIRS] += 4 * ids.size * count
     for start in range(0, ids.size, _BATCH):
         batch = ids[start : start + _BATCH]
         for at in range(0, count, WIDTH):
@@ -109,6 +110,7 @@ def _at_nodes(
 def sum_at_nodes(
     pool: Pool, ids: Ids, nodes: Points, layers: int, is_blurred: bool, rules: Rules, grade: int
 ) -> None:
+    pool.state[PAIRS] += 4 * ids.size * layers * NODES
     for start in range(0, ids.size, _BATCH):
         batch = ids[start : start + _BATCH]
         for at in range(0, layers * NODES, WIDTH):

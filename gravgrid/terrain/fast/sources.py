@@ -81,7 +81,7 @@ def finest_rim_block(sheet: Sheet, settings: Settings, tolerance: float) -> floa
 
 
 def new_pool(capacity: int) -> tuple[Pool, Lists]:
-    return Pool(np.empty(capacity, BLOCK), np.zeros(2, np.int64)), new_lists(capacity)
+    return Pool(np.empty(capacity, BLOCK), np.zeros(3, np.int64)), new_lists(capacity)
 
 
 def with_enough_room(attempt: Callable[[Pool, Lists, int], Floats]) -> Floats:
