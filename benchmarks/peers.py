@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gravgrid.geometry.ground import Ground
-from gravgrid.geometry.labels import grid_of
+from gravgrid.arrays.labels import grid_of
 
 DENSITY = 2670.0
 

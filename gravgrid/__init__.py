@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from gravgrid.fields.derivatives import derive
     from gravgrid.fields.gridding import grid
     from gravgrid.fields.levelling import level
-    from gravgrid.fields.separation import separate
-    from gravgrid.io.reading import open_dem, open_grid
+    from gravgrid.fields.separation.splitting import separate
+    from gravgrid.io.rasters.reading import open_dem, open_grid
     from gravgrid.io.tables import read_table, write_table
-    from gravgrid.io.writing import write_grid
+    from gravgrid.io.output.writing import write_grid
     from gravgrid.plots.maps import plot_map
     from gravgrid.reduction.density import estimate_density
     from gravgrid.reduction.reducing import corrections, reduce
@@ -56,15 +56,15 @@ _HOMES = {
     "reduce": "gravgrid.reduction.reducing",
     "grid": "gravgrid.fields.gridding",
     "level": "gravgrid.fields.levelling",
-    "open_dem": "gravgrid.io.reading",
-    "open_grid": "gravgrid.io.reading",
+    "open_dem": "gravgrid.io.rasters.reading",
+    "open_grid": "gravgrid.io.rasters.reading",
     "plan_terrain": "gravgrid.terrain.planning",
     "plot_map": "gravgrid.plots.maps",
     "read_table": "gravgrid.io.tables",
-    "separate": "gravgrid.fields.separation",
+    "separate": "gravgrid.fields.separation.splitting",
     "terrain_correction": "gravgrid.terrain.correction",
     "verify": "gravgrid.terrain.verification",
-    "write_grid": "gravgrid.io.writing",
+    "write_grid": "gravgrid.io.output.writing",
     "write_table": "gravgrid.io.tables",
 }
 

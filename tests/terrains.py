@@ -4,7 +4,7 @@ import numpy as np
 from pyproj import CRS
 
 from gravgrid.geometry.grid import Grid, Transform
-from gravgrid.geometry.labels import label
+from gravgrid.arrays.labels import label
 
 
 def dem(heights, cell=30.0, crs=None, corner=(0.0, 0.0), angle=0.0):

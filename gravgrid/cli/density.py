@@ -30,8 +30,8 @@ from gravgrid.cli.reporting import say
 @options.quiet
 def command(source: Path, dems: tuple[str, ...], variable: str | None, **values: Any) -> None:
     """Estimate the density of the topography, by Nettleton's and Parasnis's methods."""
-    from gravgrid.geometry.stations import Columns
-    from gravgrid.io.pictures import PICTURE_SUFFIXES, write_picture
+    from gravgrid.columns.stations import Columns
+    from gravgrid.io.output.pictures import PICTURE_SUFFIXES, write_picture
 
     job, (ground, recipe) = Job.take(values), take_reduction(dems, values, variable)
     if job.output:

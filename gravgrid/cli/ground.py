@@ -56,7 +56,7 @@ def take_ground(
     paths: tuple[str, ...], values: dict[str, Any], variable: str | None
 ) -> GroundInput:
     """Open the DEMs, and take the options of `ground_options` out of a command's values."""
-    from gravgrid.io.reading import open_dems
+    from gravgrid.io.rasters.reading import open_dems
 
     reading = {name: values.pop(option) for option, name in _FILE_OPTIONS.items()}
     given = {name: value for name in _TERRAIN if (value := values.pop(name)) is not None}
@@ -69,7 +69,7 @@ def take_ground(
 def open_companion(path: Path, dem_crs: str | None) -> DataArray:
     """A grid that goes with the DEM, and shares its --dem-crs if it has no CRS of its own."""
     from gravgrid.errors import InputError
-    from gravgrid.io.reading import open_grid
+    from gravgrid.io.rasters.reading import open_grid
 
     try:
         return open_grid(path)

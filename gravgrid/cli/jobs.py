@@ -35,14 +35,14 @@ class Job:
         say(message, quiet=self.quiet)
 
     def check_output(self, inputs: Iterable[Any], *suffixes: str) -> None:
-        from gravgrid.io.output import GRID_SUFFIXES, check_output
+        from gravgrid.io.output.files import GRID_SUFFIXES, check_output
 
         check_output(self.output, inputs, self.overwrite, suffixes or GRID_SUFFIXES)
 
     def write_grid(
         self, data: DataArray | Dataset, finish: Callable[[DataArray], dict[str, Any]] | None = None
     ) -> None:
-        from gravgrid.io.writing import write_grid
+        from gravgrid.io.output.writing import write_grid
 
         summary = write_grid(
             data,
@@ -64,7 +64,7 @@ class Job:
 
     def read_table(self, path: Path, columns: str | None, encoding: str | None) -> DataFrame:
         """Also says which columns were recognised."""
-        from gravgrid.geometry.stations import Columns
+        from gravgrid.columns.stations import Columns
 
         table = gravgrid.read_table(path, columns=columns, encoding=encoding)
         self.say(f"Read {len(table):,} rows of {path.name}. Columns: {Columns(table).describe()}.")

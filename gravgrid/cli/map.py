@@ -55,8 +55,8 @@ if TYPE_CHECKING:
 @options.quiet
 def command(source: Path, names: tuple[str, ...], dpi: int, **values: Any) -> None:
     """Draw a grid, or a table of stations, as a map in a PNG, PDF or SVG file."""
-    from gravgrid.geometry.stations import Columns
-    from gravgrid.io.pictures import PICTURE_SUFFIXES, write_picture
+    from gravgrid.columns.stations import Columns
+    from gravgrid.io.output.pictures import PICTURE_SUFFIXES, write_picture
     from gravgrid.io.previews import is_table
     from gravgrid.plots.points import default_column
 

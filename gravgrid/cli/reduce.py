@@ -39,7 +39,7 @@ def command(
     source: Path, dems: tuple[str, ...], variable: str | None, crs: str | None, **values: Any
 ) -> None:
     """Reduce observed gravity to free-air and Bouguer anomalies, with every term shown."""
-    from gravgrid.io.output import GRID_SUFFIXES
+    from gravgrid.io.output.files import GRID_SUFFIXES
 
     job = HeavyJob.take(values)
     is_grid = job.output.suffix.lower() in GRID_SUFFIXES

@@ -72,7 +72,7 @@ def command(
         with job.computing():
             table = gravgrid.separate(grid, stations=table, crs=table_crs, **values)
     else:
-        from gravgrid.fields.separation_stations import Stations
+        from gravgrid.fields.separation.stations import Stations
 
         placed, result = Stations(table, grid, table_crs), gravgrid.separate(grid, **values)
         job.write_grid(result)
@@ -92,7 +92,7 @@ def _open(source: Path, variable: str | None, crs: str | None, has_table: bool) 
 
 def _table_job(job: Job, output: Path | None, inputs: list[Any]) -> Job:
     """The job that writes the stations, once every output is checked."""
-    from gravgrid.io.output import GRID_SUFFIXES
+    from gravgrid.io.output.files import GRID_SUFFIXES
     from gravgrid.io.tables import TABLE_SUFFIXES
 
     job.check_output(inputs, *GRID_SUFFIXES, *TABLE_SUFFIXES)

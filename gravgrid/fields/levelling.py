@@ -19,9 +19,9 @@ from gravgrid.fields.rims import rim_fields
 from gravgrid.fields.spectra import as_one_task, check_size
 from gravgrid.geometry.grid import Floats, Grid
 from gravgrid.geometry.ground import Ground
-from gravgrid.geometry.labels import as_raster, grid_of, label_like, source_of
-from gravgrid.geometry.sampling import Sampler
-from gravgrid.geometry.windows import Reader, window_reader
+from gravgrid.arrays.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.arrays.sampling import Sampler
+from gravgrid.arrays.windows import Reader, window_reader
 
 MOST_CELLS = 4_200_000
 _WIDEST = 3e6  # metres; the layer lies on a flat Earth

@@ -17,7 +17,7 @@ from gravgrid.errors import InputError
 from gravgrid.fields.frames import Frames
 from gravgrid.fields.padding import detrended, padded
 from gravgrid.geometry.grid import Floats
-from gravgrid.geometry.labels import source_of
+from gravgrid.arrays.labels import source_of
 
 Response = Callable[[Floats, Floats], NDArray[Any]]
 

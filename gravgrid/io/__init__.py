@@ -1,1 +1,1 @@
-"""Files in and out: rasters, safe writing and provenance."""
+"""Files in and out: rasters, tables and outputs."""

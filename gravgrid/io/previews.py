@@ -11,10 +11,10 @@ import xarray as xr
 
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Grid, Transform
-from gravgrid.geometry.labels import grid_of, label
-from gravgrid.io import gdal
-from gravgrid.io.handles import Handle
-from gravgrid.io.reading import open_grid, open_grids
+from gravgrid.arrays.labels import grid_of, label
+from gravgrid.io.rasters import gdal
+from gravgrid.io.rasters.handles import Handle
+from gravgrid.io.rasters.reading import open_grid, open_grids
 
 _PACKED = (".gz", ".xz", ".bz2", ".zip")
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xyz", ".prn", ".xlsx", ".xls")

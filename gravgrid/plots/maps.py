@@ -15,7 +15,7 @@ from matplotlib.transforms import Affine2D
 
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Grid
-from gravgrid.geometry.labels import grid_of
+from gravgrid.arrays.labels import grid_of
 from gravgrid.plots import points, shading
 from gravgrid.plots.contours import draw_contours
 from gravgrid.plots.layers import Layer, layers_of

@@ -12,8 +12,8 @@ from pyproj import CRS, Transformer
 
 from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.geometry.grid import Floats
-from gravgrid.geometry.headers import UNITS
-from gravgrid.geometry.stations import Columns
+from gravgrid.columns.headers import UNITS
+from gravgrid.columns.stations import Columns
 from gravgrid.plots.frames import Frame
 
 _PREFERRED = (

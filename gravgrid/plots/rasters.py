@@ -10,8 +10,8 @@ import numpy as np
 from xarray import DataArray
 
 from gravgrid.geometry.grid import Floats, Grid, Transform, Window
-from gravgrid.geometry.labels import grid_of
-from gravgrid.geometry.windows import Reader, window_reader
+from gravgrid.arrays.labels import grid_of
+from gravgrid.arrays.windows import Reader, window_reader
 
 PIXELS = 1600  # at most, along a side
 _PIECE = 1024  # cells along the side of one read

@@ -8,8 +8,8 @@ from xarray import DataArray
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats, Grid, Window
 from gravgrid.geometry.ground import Ground
-from gravgrid.geometry.labels import grid_of, label, source_of
-from gravgrid.geometry.sampling import Sampler, centres
+from gravgrid.arrays.labels import grid_of, label, source_of
+from gravgrid.arrays.sampling import Sampler, centres
 from gravgrid.plots.rasters import Raster, reduced
 
 _OPACITY = 0.4

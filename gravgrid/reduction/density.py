@@ -11,7 +11,7 @@ from pandas import DataFrame
 from gravgrid.constants import EARTH_RADIUS, ROCK_DENSITY
 from gravgrid.errors import GravgridWarning, InputError, check_range
 from gravgrid.geometry.grid import Floats
-from gravgrid.geometry.stations import Columns
+from gravgrid.columns.stations import Columns
 from gravgrid.reduction.reducing import reduce
 from gravgrid.reduction.tables import locate
 from gravgrid.terrain.batches import Sites

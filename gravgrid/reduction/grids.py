@@ -13,9 +13,9 @@ from xarray import DataArray, Dataset
 from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.geometry.grid import Floats, Grid, Window
 from gravgrid.geometry.ground import Ground, transformer
-from gravgrid.geometry.labels import as_raster, grid_of, label_like, source_of
-from gravgrid.geometry.sampling import Sampler, centres
-from gravgrid.geometry.windows import Reader, window_reader
+from gravgrid.arrays.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.arrays.sampling import Sampler, centres
+from gravgrid.arrays.windows import Reader, window_reader
 from gravgrid.reduction.bodies import root_attraction, uneven_slab
 from gravgrid.reduction.recipe import LONG_NAMES, Recipe
 from gravgrid.terrain.model.assembly import Dems, Model, listed

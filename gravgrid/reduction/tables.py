@@ -13,9 +13,9 @@ from gravgrid.constants import ROCK_DENSITY
 from gravgrid.errors import GravgridWarning, InputError, check_density
 from gravgrid.geometry.grid import Floats
 from gravgrid.geometry.ground import Ground, transformer
-from gravgrid.geometry.labels import grid_of
-from gravgrid.geometry.sampling import Sampler
-from gravgrid.geometry.stations import Columns
+from gravgrid.arrays.labels import grid_of
+from gravgrid.arrays.sampling import Sampler
+from gravgrid.columns.stations import Columns
 from gravgrid.reduction.bodies import root_attraction, uneven_slab
 from gravgrid.reduction.formulas import eotvos_correction
 from gravgrid.reduction.recipe import LONG_NAMES, Recipe

@@ -13,7 +13,7 @@ from pyproj import CRS
 from gravgrid.errors import GravgridWarning, InputError, check_range
 from gravgrid.geometry.grid import Floats
 from gravgrid.geometry.ground import transformer
-from gravgrid.geometry.stations import Columns
+from gravgrid.columns.stations import Columns
 from gravgrid.survey.network import Adjustment, adjust, listing
 from gravgrid.survey.tide import EPOCH, longman
 from gravgrid.survey.times import utc_times

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gravgrid.errors import InputError, check_choice
-from gravgrid.geometry.stations import Columns
+from gravgrid.columns.stations import Columns
 
 _OFFSET = r"(?:UTC|GMT)?\s*(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?"
 _ZONED = re.compile(

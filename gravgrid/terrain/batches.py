@@ -13,7 +13,7 @@ from pyproj import CRS
 
 from gravgrid.geometry.grid import Floats
 from gravgrid.geometry.ground import Footprint
-from gravgrid.geometry.sampling import sample
+from gravgrid.arrays.sampling import sample
 from gravgrid.terrain.exact import exact_sum
 from gravgrid.terrain.fast.points import points_pull
 from gravgrid.terrain.fast.pyramid import Blocks

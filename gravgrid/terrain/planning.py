@@ -85,7 +85,7 @@ def plan_terrain(dem: Dems, stations: DataFrame | None = None, **options: Any) -
         rows = np.repeat(np.linspace(window.top + 0.5, window.bottom - 0.5, 5), 5)
         across = np.tile(np.linspace(window.left + 0.5, window.right - 0.5, 5), 5)
     else:
-        from gravgrid.geometry.stations import Columns
+        from gravgrid.columns.stations import Columns
         from gravgrid.terrain.batches import batches
         from gravgrid.terrain.stations import sites_of
 

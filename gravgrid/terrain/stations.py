@@ -12,7 +12,7 @@ from pyproj import CRS
 
 from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.geometry.grid import Floats
-from gravgrid.geometry.stations import Columns
+from gravgrid.columns.stations import Columns
 from gravgrid.terrain.batches import Found, Sites, compute_at
 from gravgrid.terrain.model.assembly import Model
 

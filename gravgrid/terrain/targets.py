@@ -14,7 +14,7 @@ from dask.task_spec import Task, TaskRef
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats, Grid, Window
 from gravgrid.geometry.ground import Footprint, Ground
-from gravgrid.geometry.sampling import centres
+from gravgrid.arrays.sampling import centres
 from gravgrid.terrain.batches import Sites, batch_result, batches, footings
 from gravgrid.terrain.fast.pyramid import Blocks
 from gravgrid.terrain.grids import lazy_grid, tile_size

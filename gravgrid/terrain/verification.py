@@ -14,8 +14,8 @@ from xarray import DataArray
 
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.geometry.labels import grid_of
-from gravgrid.geometry.windows import Reader, window_reader
+from gravgrid.arrays.labels import grid_of
+from gravgrid.arrays.windows import Reader, window_reader
 from gravgrid.terrain.batches import Sites, footings
 from gravgrid.terrain.exact import exact_pull
 from gravgrid.terrain.grids import cell_points
@@ -132,7 +132,7 @@ def sample_exactly(result: DataArray, model: Model, count: int) -> Sample:
 
 
 def _sample_stations(result: DataFrame, model: Model, count: int, crs: Any, columns: Any) -> Sample:
-    from gravgrid.geometry.stations import Columns
+    from gravgrid.columns.stations import Columns
     from gravgrid.terrain.stations import sites_of
 
     named = Columns(result, columns)

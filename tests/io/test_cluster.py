@@ -9,7 +9,7 @@ import pytest
 import gravgrid
 from gravgrid import GravgridWarning, InputError, open_dem, terrain_correction, write_grid
 from gravgrid.io import scheduling
-from gravgrid.io.workspace import Workspace
+from gravgrid.io.output.workspace import Workspace
 from rasters import heights, save
 from terrains import dem, fractal
 

@@ -15,9 +15,9 @@ from pyproj import CRS
 
 from gravgrid import InputError, __version__, write_grid
 from gravgrid.geometry.grid import Grid, Transform
-from gravgrid.geometry.labels import grid_of, label
-from gravgrid.io import tiff
-from gravgrid.io.output import check_output
+from gravgrid.arrays.labels import grid_of, label
+from gravgrid.io.output import tiff
+from gravgrid.io.output.files import check_output
 from rasters import NORTH_UP, ROTATED, SOUTH_UP, heights
 
 SUFFIXES = [".tif", ".nc", ".zarr"]

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gravgrid import InputError, open_dem, open_grid
 from gravgrid.geometry.grid import Window
-from gravgrid.geometry.labels import grid_of
-from gravgrid.geometry.windows import window_reader
-from gravgrid.io.reading import open_grids
+from gravgrid.arrays.labels import grid_of
+from gravgrid.arrays.windows import window_reader
+from gravgrid.io.rasters.reading import open_grids
 from rasters import NORTH_UP, heights, save
 
 CLASSIC = ["NETCDF3_CLASSIC", "NETCDF3_64BIT", "NETCDF3_64BIT_DATA"]

@@ -10,14 +10,14 @@ import pytest
 
 from gravgrid import GravgridWarning, InputError, open_dem, terrain_correction, write_grid
 from gravgrid.geometry.grid import Grid, Transform
-from gravgrid.geometry.labels import label
+from gravgrid.arrays.labels import label
 from rasters import NORTH_UP, heights, save
 from terrains import fractal
 
 # A real run, which stops after saving two chunks so that it can be killed at a known point.
 STALLING = """
 import sys, gravgrid
-from gravgrid.io.workspace import Workspace
+from gravgrid.io.output.workspace import Workspace
 save, saved = Workspace.save, []
 def stalling(self, index, chunk):
     if len(saved) == 2:

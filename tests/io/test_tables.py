@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gravgrid import GravgridWarning, InputError, read_table, write_table
-from gravgrid.geometry.stations import Columns
+from gravgrid.columns.stations import Columns
 
 pytestmark = pytest.mark.filterwarnings("error::gravgrid.GravgridWarning")
 

@@ -15,8 +15,8 @@ from pyproj import CRS
 
 from gravgrid import InputError, __version__, open_dem, write_grid
 from gravgrid.geometry.grid import Grid, Transform
-from gravgrid.geometry.labels import grid_of, label
-from gravgrid.io.output import check_output
+from gravgrid.arrays.labels import grid_of, label
+from gravgrid.io.output.files import check_output
 from rasters import NORTH_UP, ROTATED, SOUTH_UP, heights, save
 
 UTM = CRS(32611)

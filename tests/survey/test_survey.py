@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import gravgrid
 from commands import run
 from gravgrid import GravgridWarning, InputError, formulas
-from gravgrid.geometry.stations import Columns
+from gravgrid.columns.stations import Columns
 from gravgrid.survey import least_squares
 from gravgrid.survey.times import utc_times
 from surveys import NOISE, synthetic_survey

@@ -12,7 +12,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from gravgrid.errors import GravgridWarning, InputError
-from gravgrid.geometry.headers import is_unit, recognise
+from gravgrid.columns.headers import is_unit, recognise
 
 _SEPARATORS = "\t;,| "  # in order of preference; the space stands for any run of blanks
 _MARKS = ("#", "/", "%", "!", "```")

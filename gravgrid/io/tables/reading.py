@@ -7,8 +7,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gravgrid.geometry.headers import ColumnMap, parse_columns, recognise
-from gravgrid.geometry.stations import HEADER, LINES, TWOFOLD, Columns
+from gravgrid.columns.headers import ColumnMap, parse_columns, recognise
+from gravgrid.columns.stations import HEADER, LINES, TWOFOLD, Columns
 from gravgrid.io.tables.decimals import use_points
 from gravgrid.io.tables.decoding import decode, is_zip, unpack
 from gravgrid.io.tables.formulas import unguard

@@ -12,7 +12,7 @@ from typing import Any
 
 from gravgrid._version import __version__
 from gravgrid.errors import GravgridWarning
-from gravgrid.geometry.headers import parse_columns
+from gravgrid.columns.headers import parse_columns
 
 FORMAT_VERSION = 1
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gravgrid.errors import InputError
-from gravgrid.geometry.stations import Columns
-from gravgrid.io.output import check_output, working_copy
+from gravgrid.columns.stations import Columns
+from gravgrid.io.output.files import check_output, working_copy
 from gravgrid.io.tables.formulas import guard
 from gravgrid.io.tables.sidecar import describe, sidecar_of
 from gravgrid.io.tables.workbook import MAX_ROWS, write_workbook

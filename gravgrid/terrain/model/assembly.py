@@ -13,7 +13,7 @@ from gravgrid.constants import ROCK_DENSITY, WATER_DENSITY
 from gravgrid.errors import InputError, check_choice, check_density
 from gravgrid.geometry.grid import Window
 from gravgrid.geometry.ground import Bounds, Ground
-from gravgrid.geometry.sampling import Sampler
+from gravgrid.arrays.sampling import Sampler
 from gravgrid.terrain.model.heights import Heights, warn
 from gravgrid.terrain.model.materials import Airy, Materials
 from gravgrid.terrain.model.nesting import nest

@@ -18,7 +18,7 @@ from pyproj import CRS
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Ground
-from gravgrid.geometry.sampling import sample
+from gravgrid.arrays.sampling import sample
 from gravgrid.terrain.model.heights import Heights
 from gravgrid.terrain.model.sheets import Singles
 

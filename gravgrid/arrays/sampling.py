@@ -1,0 +1,86 @@
+"""A raster's values at scattered places, or at the cells of another grid."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import CRS
+from xarray import DataArray
+
+from gravgrid.errors import InputError
+from gravgrid.geometry.grid import Floats, Grid, Window
+from gravgrid.geometry.ground import Ground
+from gravgrid.arrays.labels import grid_of, source_of
+from gravgrid.arrays.windows import window_reader
+
+Read = Callable[[Window], NDArray[Any]]
+_PIECE, _FAR = 1024, 2**30
+
+
+def _with_neighbours(values: NDArray[Any], rows: Floats, columns: Floats) -> Floats:
+    """Bilinear between cell centres, and level towards a void or the edge."""
+    i, j = rows.astype(int), columns.astype(int)
+    v, u = rows - i - 0.5, columns - j - 0.5
+    k, m = i + np.where(v < 0, -1, 1), j + np.where(u < 0, -1, 1)
+    centre = values[i, j].astype(float)
+    steps = np.stack([values[i, m], values[k, j], values[k, m]]) - centre
+    known = 1 + np.isfinite(steps).sum(axis=0)
+    beside, below, diagonal = np.nan_to_num(steps)
+    twist = 4 * (beside + below + diagonal) / known - 2 * (beside + below)
+    result: Floats = centre + abs(u) * beside + abs(v) * below + abs(u * v) * twist
+    return result
+
+
+def sample(read: Read, rows: Floats, columns: Floats, bilinear: bool) -> Floats:
+    """Values at fractional indices, reading a bounded window at a time."""
+    rows, columns = np.broadcast_arrays(rows, columns)
+    result = np.full(rows.shape, np.nan)
+    at = np.flatnonzero((abs(rows) < _FAR) & (abs(columns) < _FAR))
+    rows, columns = rows.ravel()[at], columns.ravel()[at]
+    groups = [np.arange(at.size)] if at.size else []
+    if at.size and (np.ptp(rows) + 1) * (np.ptp(columns) + 1) > 4 * _PIECE**2:
+        pieces = (rows // _PIECE) * 2**22 + columns // _PIECE
+        order = np.argsort(pieces, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(pieces[order])) + 1)
+    for group in groups:
+        i, j = rows[group], columns[group]
+        edges = np.floor([i.min(), i.max() + 1, j.min(), j.max() + 1]).astype(int).tolist()
+        window = Window(*edges).padded(2)
+        values, i, j = read(window), i - window.top, j - window.left
+        found = _with_neighbours(values, i, j) if bilinear else values[i.astype(int), j.astype(int)]
+        result.flat[at[group]] = found
+    return result
+
+
+def centres(grid: Grid, window: Window) -> tuple[Floats, Floats]:
+    rows, columns = np.ogrid[window.slices]
+    return grid.xy(rows + 0.5, columns + 0.5)
+
+
+class Sampler:
+    """A grid that is read at other places than its own cells. Tasks may hold one."""
+
+    def __init__(self, array: DataArray, *, bilinear: bool, heights: bool = False) -> None:
+        self.name, self._bilinear = source_of(array), bilinear
+        self._ground = Ground.of(grid_of(array))
+        self._reader = window_reader(array, heights=heights, dtype=np.float64)
+        self.token = self._reader.token, repr(self._ground.grid)
+
+    def check_fits(self, crs: CRS | None) -> None:
+        if (crs is None) != (self._ground.grid.crs is None):
+            raise InputError(
+                f"{self.name} cannot be placed: either it or the data it goes with has plain "
+                "metres for coordinates, and the other a CRS. Give both a CRS."
+            )
+
+    def at(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
+        return sample(self._reader.read, *self._ground.indices(x, y, crs), self._bilinear)
+
+    def on(self, grid: Grid, window: Window) -> Floats:
+        own = self._ground.grid
+        if not self._bilinear and (grid.transform, grid.crs) == (own.transform, own.crs):
+            return self._reader.read(window)
+        return self.at(*centres(grid, window), grid.crs)

@@ -1,0 +1,99 @@
+"""Reading any window of a raster from inside a dask task."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from dask.base import tokenize
+from dask.local import get_sync
+from numpy.typing import DTypeLike, NDArray
+
+from gravgrid.geometry.crs import vertical_unit
+from gravgrid.geometry.grid import Window
+from gravgrid.arrays.labels import as_raster, declared_crs, source_of
+from gravgrid.arrays.packing import Packing
+from gravgrid.geometry.units import height_scale, is_stated
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+_SHORTCUT = "gravgrid_cells"
+
+
+class Cells(Protocol):
+    """Numbers that many threads may slice at once."""
+
+    def __getitem__(self, slices: tuple[slice, slice], /) -> NDArray[Any]: ...
+
+
+class Reader:
+    """Windows of one raster. Picklable and thread-safe; `token` identifies the content.
+
+    Not a dataclass, since dask looks inside those and would compute a lazy raster whole.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        shape: tuple[int, int],
+        packing: Packing,
+        name: str,
+        dtype: DTypeLike = np.float32,
+    ) -> None:
+        self._cells, self._packing = cells, packing
+        self.shape, self.dtype = shape, np.dtype(dtype)
+        self.token: str = tokenize(name, tuple(packing), self.dtype.str)
+
+    def __dask_tokenize__(self) -> str:
+        return self.token
+
+    def read(self, window: Window) -> NDArray[Any]:
+        """A fresh array, with NaN for voids and for whatever lies outside the raster."""
+        inside = window.intersection(Window(0, self.shape[0], 0, self.shape[1]))
+        if inside.size and inside == window:
+            return self._packing.unpack(self._cells[window.slices], self.dtype)
+        values = np.full(window.shape, np.nan, self.dtype)
+        if inside.size:
+            values[inside.within(window)] = self.read(inside)
+        return values
+
+
+class _LazyCells:
+    def __init__(self, data: Any) -> None:
+        self._data = data
+
+    def __getitem__(self, slices: tuple[slice, slice]) -> NDArray[Any]:
+        # The caller is already a task: it must not wait on its own pool or take its callbacks.
+        values: NDArray[Any] = self._data[slices].compute(scheduler=get_sync, callbacks=())
+        return values
+
+
+def window_reader(
+    array: DataArray, *, heights: bool = False, dtype: DTypeLike = np.float32
+) -> Reader:
+    """A reader of `as_raster(array)`; with `heights`, one that converts to metres."""
+    array = as_raster(array)
+    packing = Packing.from_attrs(array.attrs)
+    if heights:
+        packing = packing.times(_metres_per_value(array))
+    shape = array.shape[0], array.shape[1]
+    if array.chunks is None:
+        values = array.to_numpy()
+        return Reader(values, shape, packing, tokenize(values), dtype)
+    name, cells = array.encoding.get(_SHORTCUT, (None, None))
+    if name != array.data.name:
+        cells = _LazyCells(array.data)
+    return Reader(cells, shape, packing, array.data.name, dtype)
+
+
+def add_shortcut(array: DataArray, cells: Cells) -> None:
+    """Let readers take a lazy array's values straight from `cells`, until the array is changed."""
+    array.encoding[_SHORTCUT] = array.data.name, cells
+
+
+def _metres_per_value(array: DataArray) -> float:
+    unit, source = array.attrs.get("units"), source_of(array)
+    if not is_stated(unit):
+        unit = vertical_unit(declared_crs(array), source)
+    return height_scale(unit, source)

@@ -1,0 +1,1 @@
+"""Regional and residual: rings, circles, discs and polynomials."""

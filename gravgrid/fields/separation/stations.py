@@ -1,0 +1,56 @@
+"""A separated field's values at stations."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.geometry.ground import Ground
+from gravgrid.arrays.labels import grid_of, source_of
+from gravgrid.arrays.sampling import Sampler
+from gravgrid.columns.stations import Columns
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from xarray import DataArray
+
+    from gravgrid.columns.headers import ColumnMap
+
+
+class Stations:
+    """A table placed on a grid. Making one finds bad input, before any long work."""
+
+    def __init__(
+        self, table: DataFrame, grid: DataArray, crs: Any = None, columns: ColumnMap = None
+    ) -> None:
+        self._columns, ground = Columns(table, columns), Ground.of(grid_of(grid))
+        self._at = self._columns.positions(crs, ground.grid.crs or "local", geographic=ground.datum)
+        field = Sampler(grid, bilinear=True)
+        field.check_fits(self._at[2])
+        self._is_placed = self._columns.complete(*self._columns.position_names(crs))
+        self._values = field.at(*self._at)
+        if np.isnan(self._values).all():
+            raise InputError(
+                f"No station of {self._columns.source} lies on a value of {source_of(grid)}. "
+                "Check --crs, and that the two coordinates are not swapped (--columns)."
+            )
+        self._origin, name = "grid", str(grid.name)
+        if grid.name is not None and self._columns.has(name):
+            self._origin, self._values = "table", self._columns.numbers(name)
+            self._columns.complete(name)
+
+    def separated(self, regional: DataArray, attrs: dict[str, Any]) -> DataFrame:
+        """The table with `regional` and `residual` added."""
+        found = Sampler(regional, bilinear=True).at(*self._at)
+        if (missed := np.isnan(found) & self._is_placed).any():
+            message = (
+                f"{self._columns.source} is off the grid or on a void of the regional at "
+                f"{self._columns.name_rows(missed)}: no results there."
+            )
+            warnings.warn(message, GravgridWarning, stacklevel=3)
+        table = self._columns.with_results({"regional": found, "residual": self._values - found})
+        table.attrs.update(attrs, residual_from=self._origin)
+        return table

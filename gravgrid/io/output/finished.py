@@ -1,0 +1,52 @@
+"""A finished result, read lazily from its chunks before the output appears."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+
+from gravgrid.geometry.grid import Window
+from gravgrid.io.output.chunks import Array, Index, parts_of
+from gravgrid.io.output.layout import Format
+
+Load = Callable[[Index], bytes]
+
+
+class Finished:
+    """Cells of the first variable. A copy sent to another process loads chunks by `remote`."""
+
+    ndim = 2
+
+    def __init__(self, form: Format, shape: tuple[int, int], load: Load, remote: Load) -> None:
+        self.shape, self.dtype = shape, form.dtypes[0]
+        self._form, self._load, self._remote = form, load, remote
+        self._token = uuid4().hex
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_load": self._remote}
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
+
+    def __getitem__(self, slices: tuple[slice, slice]) -> Array:
+        rows, columns = self.shape
+        window = Window(*slices[0].indices(rows)[:2], *slices[1].indices(columns)[:2])
+        values, size = np.empty(window.shape, self.dtype), self._form.size
+        for part in window.tiles(size):
+            chunk = part.coarsened(size).refined(size).intersection(Window(0, rows, 0, columns))
+            parts = parts_of(self._load((part.top // size, part.left // size)))
+            values[part.within(window)] = self._form.decode(parts, chunk.shape)[part.within(chunk)]
+        return values
+
+    def lazy(self) -> da.Array:
+        name, meta = f"finished-{self._token}", np.empty((0, 0), self.dtype)
+        array: da.Array = da.from_array(self, self._form.size, name=name, getitem=_block, meta=meta)
+        return array
+
+
+def _block(cells: Finished, slices: tuple[slice, slice]) -> Array:
+    return cells[slices]

@@ -1,0 +1,19 @@
+"""Saving a figure, whole or not at all."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gravgrid.io.output.files import check_output, working_copy
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def write_picture(figure: Figure, path: Path, overwrite: bool, dpi: int = 150) -> None:
+    path = check_output(path, overwrite=overwrite, suffixes=PICTURE_SUFFIXES)
+    with working_copy(path, overwrite) as draft:
+        figure.savefig(draft, dpi=dpi)

@@ -1,0 +1,1 @@
+"""Reading DEMs and other grids lazily, from one file or many."""

@@ -1,0 +1,207 @@
+"""Rasters that are read through GDAL."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from numpy.typing import DTypeLike, NDArray
+from pyproj import CRS
+from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.env import get_gdal_config, set_gdal_config
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader
+
+from gravgrid.errors import InputError
+from gravgrid.geometry.crs import horizontal
+from gravgrid.geometry.grid import Grid, Transform, Window
+from gravgrid.arrays.labels import checked_grid, missing_crs
+from gravgrid.arrays.packing import Packing
+from gravgrid.io.rasters import vrt
+from gravgrid.io.rasters.cells import FileCells, Layer, damaged, stamp
+from gravgrid.io.rasters.cells import root_cause as root_cause
+from gravgrid.io.rasters.handles import Handle
+
+# GDAL's default is 5 % of the machine's memory, which a single pass over a large DEM would fill.
+_CACHE_BYTES = 128 * 2**20
+_ARCHIVES = {".zip": "/vsizip/", ".gz": "/vsigzip/"}
+# Asked to skip ahead in a truncated file, these drivers retry for an exponential time.
+_ROW_BY_ROW = ("AAIGrid", "GRASSASCIIGrid", "GXF", "ISG")
+
+
+def open_dataset(location: str) -> DatasetReader:
+    """A file, an archive of one raster, or any other name that GDAL takes."""
+    path = Path(location)
+    names = [location]
+    if path.suffix.lower() in _ARCHIVES and path.is_file():
+        names.append(_ARCHIVES[path.suffix.lower()] + location)
+    for name in names:
+        try:
+            with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+                return rasterio.open(name)
+        except RasterioError as error:
+            cause = root_cause(error)
+    if not path.exists():
+        problem = f"cannot be opened ({cause})" if ":" in location else "does not exist"
+        raise InputError(f"{location} {problem}. Check the path.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{location} cannot be read. Check its permissions.")
+    if path.is_dir():
+        raise InputError(f"{location} is a folder. Give a raster file, such as a GeoTIFF.")
+    raise InputError(
+        f"{location} is not a raster that GDAL reads, or is truncated or damaged. "
+        "Give a whole raster file, such as a GeoTIFF."
+    )
+
+
+def bound_cache() -> None:
+    if "GDAL_CACHEMAX" not in os.environ:
+        set_gdal_config("GDAL_CACHEMAX", min(get_gdal_config("GDAL_CACHEMAX"), _CACHE_BYTES))
+
+
+class Band(FileCells):
+    """One band of a file."""
+
+    def __init__(
+        self, dataset: DatasetReader, index: int, name: str, dtype: DTypeLike = np.float32
+    ) -> None:
+        flags = dataset.mask_flag_enums[index - 1]
+        super().__init__(dataset.name, index, name, _packing(dataset, index), _state(dataset))
+        self.shape, self.dtype = dataset.shape, np.dtype(dtype)
+        self.block = dataset.block_shapes[index - 1]
+        self._index = index
+        self._masked = MaskFlags.all_valid not in flags and MaskFlags.nodata not in flags
+        # Without a nodata value, a VRT reads as zero between its sources.
+        self._covered = vrt.covered(dataset, index) if MaskFlags.all_valid in flags else None
+
+    def read(self, window: Window) -> NDArray[Any]:
+        ranges = window[:2], window[2:]
+        try:
+            # Without an Env, GDAL prints its errors too. One big read pads a short file with zeros.
+            with rasterio.Env(GDAL_ONE_BIG_READ="NO"), self._file() as dataset:
+                values = self._packing.unpack(dataset.read(self._index, window=ranges), self.dtype)
+                if self._masked:
+                    values[dataset.read_masks(self._index, window=ranges) == 0] = np.nan
+        except RasterioError as error:
+            raise damaged(self._name, root_cause(error)) from None
+        if self._covered:
+            values[vrt.gaps(self._covered, window)] = np.nan
+        return values
+
+    def _open(self) -> Handle:
+        bound_cache()
+        dataset = rasterio.open(self._location)
+        self._check_state(_state(dataset))
+        return Handle(dataset)
+
+
+class Bands:
+    """The catalogue of an open dataset: its bands, or else its subdatasets."""
+
+    def __init__(self, dataset: DatasetReader, name: str) -> None:
+        self._dataset, self.name = dataset, name
+        self._bands = [
+            i for i in dataset.indexes if dataset.colorinterp[i - 1] != ColorInterp.alpha
+        ]
+        self._parts = [] if self._bands else dataset.subdatasets
+        self.titles = [self._title(band) or str(band) for band in self._bands]
+        self.titles += [part.rpartition(":")[2].strip('/"') for part in self._parts]
+        self.units: list[str | None] = [dataset.units[band - 1] for band in self._bands]
+        self.attrs: dict[str, Any] = dataset.tags()
+
+    def layer(self, index: int, crs: CRS | None) -> Layer:
+        if self._parts:
+            return self._part(index, crs)
+        dataset, band = self._dataset, self._bands[index]
+        if "complex" in dataset.dtypes[band - 1]:
+            raise InputError(f"{self.name} holds complex numbers. Give a grid of real ones.")
+        _check_length(dataset, self.name)
+        vrt.check_sources(dataset, band, self.name)
+        stored = _parsed(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
+        grid = _grid(dataset, crs or stored, self.name)
+        precision = _packing(dataset, band).precision(dataset.dtypes[band - 1])
+        cells = Band(dataset, band, self.name, precision)
+        # A file cut short usually lacks its last block; a zip cut short does not open at all.
+        if not dataset.name.lower().endswith(".zip"):
+            cells.probe(0 if dataset.driver in _ROW_BY_ROW else dataset.height - 1)
+        return Layer(cells, grid, stored, self._title(band), self._attrs(band), _files(dataset))
+
+    def _part(self, index: int, crs: CRS | None) -> Layer:
+        with open_dataset(self._parts[index]) as dataset:
+            part = Bands(dataset, f"{self.name} ({self.titles[index]})")
+            if len(part.titles) != 1:
+                raise InputError(f"{part.name} has several layers. Save one as a GeoTIFF.")
+            return part.layer(0, crs)._replace(title=self.titles[index])
+
+    def _title(self, band: int) -> str | None:
+        title: str | None = self._dataset.descriptions[band - 1]
+        return title or self._dataset.tags(band).get("NETCDF_VARNAME")
+
+    def _attrs(self, band: int) -> dict[str, Any]:
+        attrs = {**self.attrs, **self._dataset.tags(band)}
+        if "gravgrid_version" in attrs:
+            # Tags are text, so gravgrid writes other values as JSON.
+            for key in attrs.keys() - {"gravgrid_version", "units", "long_name"}:
+                with suppress(ValueError):
+                    attrs[key] = json.loads(attrs[key])
+        unit = self._dataset.units[band - 1]
+        return {**attrs, "units": unit} if unit else attrs
+
+
+@lru_cache(maxsize=64)
+def _parsed(wkt: str) -> CRS:
+    """Cached, so that thousands of tiles share one object."""
+    return CRS.from_wkt(wkt)
+
+
+def _packing(dataset: DatasetReader, index: int) -> Packing:
+    nodata = dataset.nodatavals[index - 1]
+    voids = () if nodata is None else (nodata,)
+    return Packing(voids, dataset.scales[index - 1], dataset.offsets[index - 1])
+
+
+def _grid(dataset: DatasetReader, crs: CRS | None, name: str) -> Grid:
+    if dataset.transform.is_identity:
+        raise InputError(
+            f"{name} has no geotransform, so its cells have no size or place. "
+            "Set one with gdal_translate -a_ullr, or apply control points with gdalwarp."
+        )
+    if crs is None:
+        raise missing_crs(name)
+    return checked_grid(dataset.shape, Transform(*dataset.transform[:6]), horizontal(crs), name)
+
+
+def _check_length(dataset: DatasetReader, name: str) -> None:
+    """Refuse a short ENVI file, whose missing end GDAL reads as zeros."""
+    if dataset.driver != "ENVI" or not Path(dataset.files[0]).is_file():
+        return
+    header = dataset.tags(ns="ENVI")
+    cell = sum(np.dtype(kind).itemsize for kind in dataset.dtypes)
+    needed = int(header.get("header_offset", 0)) + dataset.width * dataset.height * cell
+    size = Path(dataset.files[0]).stat().st_size
+    if size < needed and header.get("file_compression") != "1":
+        raise damaged(name, f"{size:,} bytes, where its header needs {needed:,}")
+
+
+def _files(dataset: DatasetReader) -> list[Path]:
+    """Each local file behind a dataset, such as a header, an archive or a VRT's sources."""
+    names = (name.removeprefix("/vsizip/").removeprefix("/vsigzip/") for name in dataset.files)
+    # Viewers write statistics into an .aux.xml at any time; what matters in it is in the packing.
+    paths = (_file_holding(Path(name)) for name in names if not name.endswith(".aux.xml"))
+    return [path for path in dict.fromkeys(paths) if path.is_file()]
+
+
+def _state(dataset: DatasetReader) -> str:
+    return stamp(_files(dataset))
+
+
+def _file_holding(path: Path) -> Path:
+    """The path itself, or the archive that it lies in."""
+    return next((parent for parent in (path, *path.parents) if parent.exists()), path)

@@ -1,0 +1,69 @@
+"""The heights of many files, read as one."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from dask.base import tokenize
+from numpy.typing import NDArray
+
+from gravgrid.errors import GravgridWarning
+from gravgrid.geometry.grid import Window
+from gravgrid.geometry.tiling import Place
+from gravgrid.io.rasters.cells import Cells
+
+_DISAGREEMENT = 1.0  # metres; more than rounding to whole metres explains
+
+
+class Mosaic(Cells):
+    """Where tiles overlap, a cell comes from the first of them in which it is no void."""
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        tiles: Sequence[Cells],
+        places: Sequence[Place],
+        names: Sequence[str],
+    ) -> None:
+        self.shape, self.dtype = shape, np.dtype(np.float32)
+        self._tiles, self._places, self._names = tiles, places, names
+        self._edges = np.array([place.window for place in places]).T
+        self._token = str(tokenize(repr((places, [tile.__dask_tokenize__() for tile in tiles]))))
+        self._has_warned = False
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
+
+    def read(self, window: Window) -> NDArray[Any]:
+        top, bottom, left, right = self._edges
+        in_rows = (top < window.bottom) & (bottom > window.top)
+        touched = np.flatnonzero(in_rows & (left < window.right) & (right > window.left))
+        values = np.full(window.shape, np.nan, self.dtype)
+        for index in touched.tolist():
+            part = self._places[index].window.intersection(window)
+            known, new = values[part.within(window)], self._read_tile(index, part)
+            is_void = np.isnan(known)
+            if not (self._has_warned or is_void.all()):
+                self._compare(known[~is_void], new[~is_void], self._names[index])
+            np.copyto(known, new, where=is_void)
+        return values
+
+    def _read_tile(self, index: int, part: Window) -> NDArray[Any]:
+        whole, (down, across) = self._places[index]
+        top = part.top - whole.top if down > 0 else whole.bottom - part.bottom
+        left = part.left - whole.left if across > 0 else whole.right - part.right
+        own = Window(top, top + part.shape[0], left, left + part.shape[1])
+        return self._tiles[index].read(own)[::down, ::across]
+
+    def _compare(self, known: NDArray[Any], new: NDArray[Any], name: str) -> None:
+        if (np.abs(known - new) > _DISAGREEMENT).any():
+            self._has_warned = True
+            warnings.warn(
+                f"{name} differs by over {_DISAGREEMENT:g} m from a file that it overlaps. The "
+                "first by name is used; check that all are heights of one DEM.",
+                GravgridWarning,
+                stacklevel=2,
+            )

@@ -1,0 +1,213 @@
+"""netCDF, GMT and Zarr grids, placed by their own coordinates.
+
+GDAL trusts `actual_range` over the coordinates, and cropping leaves that stale.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from gravgrid.errors import InputError
+from gravgrid.arrays.axes import in_degrees
+from gravgrid.geometry.grid import Window
+from gravgrid.arrays.labels import as_raster, declared_crs, grid_of
+from gravgrid.arrays.packing import Packing
+from gravgrid.io.rasters.cells import CHUNK, FileCells, Layer, damaged, root_cause, stamp
+from gravgrid.io.rasters.classic import check_length
+from gravgrid.io.rasters.handles import Handle
+
+_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_OTHER_HDF = (".bag", ".kea", ".h5", ".he5", ".hdf5")
+_ZARR_MARKS = (".zgroup", ".zarray", ".zmetadata", "zarr.json")
+# What netCDF leaves in cells never written, if the variable names no fill value.
+_UNWRITTEN = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36}
+_UNWRITTEN |= {"i2": -32767, "i4": -2147483647}
+
+
+def is_zarr(path: Path) -> bool:
+    return path.is_dir() and (
+        path.suffix.lower() == ".zarr" or any((path / mark).exists() for mark in _ZARR_MARKS)
+    )
+
+
+def is_netcdf(path: Path) -> bool:
+    if not (path.is_file() and os.access(path, os.R_OK)) or path.suffix.lower() in _OTHER_HDF:
+        return False
+    with path.open("rb") as file:
+        return file.read(4) in _SIGNATURES
+
+
+def library_lock() -> Any:
+    """The lock to hold for any call into the netCDF library, which is not thread-safe."""
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+    return NETCDF4_PYTHON_LOCK
+
+
+@contextmanager
+def open_variables(path: Path) -> Iterator[Variables]:
+    if path.is_file():
+        check_length(path)
+    handle = _open(path)
+    try:
+        yield Variables(handle.file, path)
+    finally:
+        handle.close()
+
+
+class Variables:
+    """The catalogue of an open file or store: its variables of two or more dimensions."""
+
+    def __init__(self, dataset: xr.Dataset, path: Path) -> None:
+        self._dataset, self._path, self.name = dataset, path, path.name
+        companions = {
+            word
+            for attrs in (dataset.attrs, *(values.attrs for values in dataset.variables.values()))
+            for key in ("coordinates", "bounds")
+            for word in str(attrs.get(key, "")).split()
+        }
+        arrays = {
+            str(key): array
+            for key, array in dataset.data_vars.items()
+            if array.ndim > 1 and array.dtype.kind in "fiu"
+            if key not in companions and not in_degrees(key, {})
+        }
+        # A store lists its arrays in no fixed order.
+        self.titles = sorted(arrays) if path.is_dir() else list(arrays)
+        self.units: list[str | None] = [arrays[key].attrs.get("units") for key in self.titles]
+        self.attrs: dict[str, Any] = dict(dataset.attrs)
+
+    def layer(self, index: int, crs: CRS | None) -> Layer:
+        title = self.titles[index]
+        with _reading(self._path):
+            array = as_raster(self._located(title))
+            grid = grid_of(array, crs)
+            try:
+                stored = declared_crs(array)
+            except InputError:
+                stored = None  # the caller's CRS replaces it, or grid_of would have refused
+        cells = Variable(self._path, array)
+        cells.probe(cells.shape[0] - 1)
+        attrs = {**self.attrs, **self._dataset[title].attrs}
+        return Layer(cells, grid, stored, title, attrs, [self._path])
+
+    def _located(self, title: str) -> xr.DataArray:
+        """The variable, with all that may place it as coordinates."""
+        dataset = self._dataset
+        array = dataset.set_coords([key for key in dataset if key not in self.titles])[title]
+        for key, values in list(array.coords.items()):
+            if values.ndim == 1 and {"scale_factor", "add_offset"} & values.attrs.keys():
+                unpacked = Packing.from_attrs(values.attrs).unpack(values.to_numpy(), np.float64)
+                array = array.assign_coords({key: (values.dims, unpacked, values.attrs)})
+        # GDAL's Zarr driver has an attribute of its own.
+        stated = array.attrs.get("_CRS", {}).get("wkt") or self.attrs.get("crs")
+        return array.assign_attrs({"crs": stated, **array.attrs, "source": self.name})
+
+
+class Variable(FileCells):
+    """One variable, as (y, x) in whichever order it is stored."""
+
+    def __init__(self, path: Path, array: xr.DataArray) -> None:
+        packing, kind = Packing.from_attrs(array.attrs), array.dtype.str[1:]
+        if path.is_file() and "_FillValue" not in array.attrs and kind in _UNWRITTEN:
+            packing = packing._replace(nodata=(*packing.nodata, _UNWRITTEN[kind]))
+        self._is_unsigned = kind[0] == "i" and str(array.attrs.get("_Unsigned")).lower() == "true"
+        if self._is_unsigned:
+            span = 256**array.dtype.itemsize
+            packing = packing._replace(nodata=tuple(void % span for void in packing.nodata))
+        super().__init__(str(path), str(array.name), path.name, packing, _state(path))
+        self.shape, self.dtype = (array.shape[0], array.shape[1]), packing.precision(array.dtype)
+        self._dims, self._valid = array.dims, _valid_range(array)
+        rows, columns = (array.encoding.get("preferred_chunks", {}).get(d) for d in array.dims)
+        self.block = rows or CHUNK, columns or CHUNK
+
+    def read(self, window: Window) -> NDArray[Any]:
+        with self._file() as dataset, _reading(Path(self._location)):
+            part = dataset.variables[self._key].isel(
+                dict(zip(self._dims, window.slices, strict=True))
+            )
+            stored = part.load().transpose(..., *self._dims).to_numpy().reshape(window.shape)
+        values = self._packing.unpack(
+            stored.astype(f"u{stored.itemsize}") if self._is_unsigned else stored, self.dtype
+        )
+        if self._valid and not self._is_unsigned:
+            values[(stored < self._valid[0]) | (stored > self._valid[1])] = np.nan
+        return values
+
+    def _open(self) -> Handle:
+        path = Path(self._location)
+        self._check_state(_state(path))
+        return _open(path)
+
+
+def _valid_range(array: xr.DataArray) -> tuple[float, float] | None:
+    """The stored numbers that CF lets a variable declare as the only valid ones."""
+    attrs = array.attrs
+    ends = attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)
+    limits = np.ravel(attrs.get("valid_range", ends))
+    if limits.size != 2 or limits.dtype.kind not in "fiu" or np.isinf(limits).all():
+        return None
+    is_packed = "scale_factor" in attrs or "add_offset" in attrs
+    # Beside packed numbers, limits of another type may be meant for the unpacked ones.
+    return None if is_packed and limits.dtype != array.dtype else (limits[0], limits[1])
+
+
+def _open(path: Path) -> Handle:
+    is_store = path.is_dir()
+    # Consolidated metadata may be stale. For netCDF, the lock is held around whole operations.
+    options: dict[str, Any] = {"consolidated": False} if is_store else {"lock": False}
+    with _reading(path):
+        dataset = xr.open_dataset(
+            path, engine="zarr" if is_store else "netcdf4", decode_cf=False, cache=False, **options
+        )
+        if {"x_range", "y_range", "dimension", "z"} <= dataset.variables.keys():
+            with dataset:
+                dataset = _folded(dataset)
+    return Handle(dataset, None if is_store else library_lock())
+
+
+def _folded(old: xr.Dataset) -> xr.Dataset:
+    """A grid in GMT 3's format, which keeps all cells in one row, starting in the north-west."""
+    inset = 0.5 * float(old["z"].attrs.get("node_offset", 0))
+    coords = {}
+    for axis, size in zip("xy", old["dimension"].to_numpy(), strict=True):
+        ends = old[f"{axis}_range"]
+        low, high = ends.to_numpy()
+        centres = low + (np.arange(size) + inset) * (high - low) / (size - 1 + 2 * inset)
+        unit = re.sub(r".*\[(.*)\]", r"\1", ends.attrs.get("units", ""))  # "name [unit]"
+        coords[axis] = axis, centres, {"units": unit}
+    values = old["z"].to_numpy().reshape(old["dimension"].to_numpy()[::-1])[::-1]
+    attrs = {**old["z"].attrs, "_FillValue": old["z"].attrs.get("_FillValue", np.nan)}
+    if stated := re.search(r"\[(.*)\]", str(old.get("z_range", old).attrs.get("units"))):
+        attrs["units"] = stated[1]
+    return xr.Dataset({"z": (("y", "x"), values, attrs)}, coords, old.attrs)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        with nullcontext() if path.is_dir() else library_lock():
+            yield
+    except InputError as error:
+        if path.name in str(error):
+            raise
+        raise InputError(f"{path.name}: {error}") from None
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:  # each codec has its own kind
+        cause = getattr(error, "strerror", None) or root_cause(error)[:120]
+        raise damaged(path.name, cause) from None
+
+
+def _state(path: Path) -> str:
+    return stamp(sorted(path.rglob("*")) if path.is_dir() else [path])

@@ -1,0 +1,279 @@
+"""Opening DEMs and other grids as lazy arrays."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import xarray as xr
+from pyproj import CRS
+
+from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.geometry import tiling
+from gravgrid.geometry.crs import map_unit, parse_crs, vertical_unit
+from gravgrid.geometry.grid import Grid
+from gravgrid.geometry.ground import Ground
+from gravgrid.arrays.labels import grid_of, label
+from gravgrid.arrays.packing import PACKING_ATTRS
+from gravgrid.geometry.units import height_scale, is_stated, metres_per
+from gravgrid.arrays.windows import add_shortcut
+from gravgrid.io.rasters import folders, gdal, netcdf
+from gravgrid.io.rasters.cells import Catalogue, Cells, Layer
+from gravgrid.io.rasters.mosaic import Mosaic
+
+Location = str | os.PathLike[str]
+
+# These say how a file was stored, which is no longer true of the array.
+_STORAGE = {
+    *PACKING_ATTRS,
+    *("AREA_OR_POINT", "Conventions", "actual_range", "coordinates", "crs", "grid_mapping"),
+    *("node_offset", "valid_max", "valid_min", "valid_range"),
+}
+
+
+class _Tile(NamedTuple):
+    name: str
+    cells: Cells
+    grid: Grid
+    files: list[Path]
+
+
+def open_dem(
+    path: Location | Iterable[Location],
+    *,
+    crs: Any = None,
+    units: str | None = None,
+    nodata: float | None = None,
+    variable: str | int | None = None,
+    chunks: Any = None,
+) -> xr.DataArray:
+    """Open a DEM as lazy (y, x) float32 heights in metres, with NaN for voids.
+
+    Args:
+        path: A netCDF, GMT or Zarr grid or anything GDAL reads; or a folder or list of tiles.
+        crs: Overrides the files': anything pyproj takes, or "local" for plain metres.
+        units: Overrides the files' unit of height: "m", "ft", "us-ft", "km" and so on.
+        nodata: A stored value that marks voids, besides the one that a file declares.
+        variable: The name, or number from 1, of the band or variable if there are several.
+        chunks: Dask chunks; about 1024 cells square by default.
+
+    Raises:
+        InputError: If a file is missing or damaged, or leaves its meaning open, or if the tiles
+            do not share a CRS, cell size and alignment.
+    """
+    tiles = _open_tiles(path, crs, units, nodata, variable)
+    groups = tiling.lattices([tile.grid for tile in tiles])
+    if len(groups) > 1:
+        first, second = tiles[groups[0][0]], tiles[groups[1][0]]
+        raise InputError(
+            f"{first.name} and {second.name} differ in {tiling.difference(first.grid, second.grid)}"
+            ", so they are not tiles of one DEM. Open them separately, or merge them with gdalwarp."
+        )
+    return _joined(tiles, chunks)
+
+
+def open_dems(
+    paths: Location | Iterable[Location],
+    *,
+    crs: Any = None,
+    units: str | None = None,
+    nodata: float | None = None,
+    variable: str | int | None = None,
+    chunks: Any = None,
+) -> list[xr.DataArray]:
+    """Like `open_dem`, but one DEM for each lattice and far-flung place, finest first."""
+    tiles = _open_tiles(paths, crs, units, nodata, variable)
+    dems = [
+        _joined([tiles[lattice[i]] for i in cluster], chunks)
+        for lattice in tiling.lattices([tile.grid for tile in tiles])
+        for cluster in tiling.clusters([tiles[i].grid for i in lattice])
+    ]
+    return sorted(dems, key=_cell_area) if len(dems) > 1 else dems
+
+
+def open_grid(
+    path: Location, *, variable: str | int | None = None, crs: Any = None, chunks: Any = None
+) -> xr.DataArray:
+    """Open a grid that is not a DEM as a lazy (y, x) array, with NaN where it has no value.
+
+    It keeps its name, units and other attributes, and double precision if the file has that.
+
+    Args:
+        path: A netCDF, GMT or Zarr grid, or anything GDAL reads.
+        variable: The name, or number from 1, of the band or variable if there are several.
+        crs: Overrides the file's: anything pyproj takes, or "local" for plain metres.
+        chunks: Dask chunks; about 1024 cells square by default.
+
+    Raises:
+        InputError: If the file is missing or damaged, or leaves its meaning open.
+    """
+    with _naming_crs_option(), _catalogue(path) as file:
+        return _as_grid(file.layer(_choose(file, variable), _parsed(crs)), file.name, chunks)
+
+
+def open_grids(path: Location, crs: Any = None) -> xr.Dataset:
+    """Every band or variable of a file, each as `open_grid` gives it."""
+    with _naming_crs_option(), _catalogue(path) as file:
+        layers = [file.layer(index, _parsed(crs)) for index in range(len(file.titles))]
+    if any(layer.grid != layers[0].grid for layer in layers):
+        raise InputError(f"{file.name} holds grids of different cells. Pick one with --variable.")
+    arrays: dict[str, xr.DataArray] = {}
+    for number, layer in enumerate(layers, start=1):
+        title = layer.title or ("value" if len(layers) == 1 else f"band_{number}")
+        arrays[f"{title}_{number}" if title in arrays else title] = _as_grid(layer, file.name, None)
+    first = next(iter(arrays.values()))
+    shared = {key: first.attrs[key] for key in (*file.attrs, "source") if key in first.attrs}
+    dataset = xr.Dataset(
+        {key: array.variable for key, array in arrays.items()}, first.coords, shared
+    )
+    dataset.encoding["files"] = first.encoding["files"]
+    return dataset
+
+
+@contextmanager
+def _catalogue(location: Location) -> Iterator[Catalogue]:
+    path = Path(location).expanduser().absolute()
+    file: Catalogue
+    with ExitStack() as stack:
+        if netcdf.is_zarr(path) or netcdf.is_netcdf(path):
+            file = stack.enter_context(netcdf.open_variables(path))
+        else:
+            dataset = gdal.open_dataset(str(path) if path.exists() else os.fspath(location))
+            file = gdal.Bands(stack.enter_context(dataset), path.name)
+        if not file.titles:
+            raise InputError(f"{path.name} holds no grid. Give a raster, such as a GeoTIFF.")
+        yield file
+
+
+@contextmanager
+def _naming_crs_option() -> Iterator[None]:
+    """Commands take the CRS of anything but a DEM from --crs."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).replace("--dem-crs", "--crs")) from None
+
+
+def _parsed(crs: Any) -> CRS | None:
+    return None if crs is None else parse_crs(crs)
+
+
+def _choose(file: Catalogue, wanted: str | int | None) -> int:
+    titles = file.titles
+    if wanted is None and len(titles) == 1:
+        return 0
+    for labels in (titles, [str(number + 1) for number in range(len(titles))]):
+        if str(wanted) in labels:
+            return labels.index(str(wanted))
+    problem = "has several bands or variables" if wanted is None else f"has no {wanted!r}"
+    listed = ", ".join(titles[:12]) + (", ..." if len(titles) > 12 else "")
+    raise InputError(f"{file.name} {problem}. Pick one with --variable: {listed}.")
+
+
+def _as_grid(layer: Layer, source: str, chunks: Any) -> xr.DataArray:
+    attrs = {
+        key: value
+        for key, value in layer.attrs.items()
+        if key not in _STORAGE and not key.startswith(("_", "STATISTICS_", "NETCDF_"))
+    }
+    tile = _Tile(source, layer.cells, layer.grid, layer.files)
+    return _array(tile, layer.title or "value", attrs, chunks)
+
+
+def _array(tile: _Tile, name: str, attrs: dict[str, Any], chunks: Any) -> xr.DataArray:
+    array = label(tile.cells.lazy(chunks), tile.grid, name, {**attrs, "source": tile.name})
+    array.encoding["files"] = tile.files
+    add_shortcut(array, tile.cells)
+    return array
+
+
+def _joined(tiles: Sequence[_Tile], chunks: Any) -> xr.DataArray:
+    names, whole = [tile.name for tile in tiles], tiles[0]
+    if len(tiles) > 1:
+        grid, places = tiling.arrange([tile.grid for tile in tiles])
+        cells = Mosaic(grid.shape, [tile.cells for tile in tiles], places, names)
+        files = list(dict.fromkeys(file for tile in tiles for file in tile.files))
+        whole = _Tile(f"{names[0]} and {len(names) - 1} more", cells, grid, files)
+    return _array(whole, "height", {"units": "m", "sources": names}, chunks)
+
+
+def _cell_area(dem: xr.DataArray) -> float:
+    down, across = Ground.of(grid_of(dem)).cell_sides()
+    return down * across
+
+
+def _open_tiles(
+    paths: Location | Iterable[Location],
+    crs: Any,
+    units: str | None,
+    nodata: float | None,
+    variable: str | int | None,
+) -> list[_Tile]:
+    given, tiles = _parsed(crs), []
+    for location, is_named in _listed(paths):
+        with _catalogue(location) as file:
+            if not is_named and _is_result(file):
+                message = f"{file.name} is a result of gravgrid, so it is left out of the DEM."
+                warnings.warn(message, GravgridWarning, stacklevel=3)
+                continue
+            layer = file.layer(_choose(file, variable), given)
+        metres = height_scale(units or _height_unit(layer, given, file.name), file.name)
+        cells = layer.cells.as_heights(metres, nodata)
+        tiles.append(_Tile(file.name, cells, layer.grid, layer.files))
+    if not tiles:
+        raise InputError("There is no DEM among the inputs. Give a raster, or a folder of tiles.")
+    return tiles
+
+
+def _listed(paths: Location | Iterable[Location]) -> list[tuple[Location, bool]]:
+    """Each raster once, by name, and whether it was named rather than found in a folder."""
+    found: list[tuple[Location, bool]] = []
+    for location in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        if not isinstance(location, str | os.PathLike) or not os.fspath(location):
+            raise InputError(f"Expected the path of a DEM, not {repr(location)[:40]}.")
+        path = Path(location).expanduser()
+        if folders.is_folder(path):
+            found += [(raster, False) for raster in folders.rasters_in(path)]
+        else:
+            found.append((path if path.exists() else location, True))
+    unique: dict[str, tuple[Location, bool]] = {}
+    for entry in sorted(found, key=lambda entry: (_rank(entry[0]), not entry[1])):
+        unique.setdefault(os.path.realpath(entry[0]), entry)
+    return list(unique.values())
+
+
+def _rank(location: Location) -> tuple[str, str]:
+    return Path(location).name, str(Path(location).absolute())
+
+
+def _is_result(file: Catalogue) -> bool:
+    """Whether gravgrid wrote this file, and with values that are not lengths."""
+    is_other = (is_stated(unit) and metres_per(unit) is None for unit in file.units)
+    return "gravgrid_version" in file.attrs and any(is_other)
+
+
+def _height_unit(layer: Layer, given: CRS | None, name: str) -> str | None:
+    """The user's word, then the file's."""
+    unit = vertical_unit(given, name)
+    if unit is None:
+        if str(layer.attrs.get("positive")).lower() == "down":
+            raise InputError(
+                f"{name} says that it holds depths. Negate them, or if they are heights give "
+                "--dem-units m, ft or us-ft (in Python, set `units`)."
+            )
+        # Asked even if the band has a unit, as the CRS may tell of depths.
+        in_crs, own = vertical_unit(layer.stored, name), layer.attrs.get("units")
+        unit = own if is_stated(own) else in_crs
+    crs = given or layer.stored
+    if unit is None and crs and not crs.is_geographic and abs(map_unit(crs) - 0.3048) < 1e-3:
+        warnings.warn(
+            f"{name} has x and y in feet and no unit of height, so heights are taken as metres. "
+            "Give --dem-units m, ft or us-ft.",
+            GravgridWarning,
+            stacklevel=4,
+        )
+    return unit
