@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from gravgrid.geometry.ground import Ground
 from gravgrid.arrays.labels import grid_of
+from gravgrid.geometry.ground import Ground
 
 DENSITY = 2670.0
 

@@ -11,6 +11,7 @@ from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.verification import exact_cells, sample_exactly
 from measure import alternating, cost_of, gravgrid_command
 
+TOLERANCES = 1, 0.1, 0.01, 0.001
 FFT_SCRIPT = Path(__file__).with_name("linear_fft.py")
 
 
@@ -29,21 +30,24 @@ def _sampled_peers(dem, sample):
             yield {"method": name, "seconds": found[1] * dem.size, "error": error, "scaled": True}
 
 
-def compare(dem_path, folder, tolerances=(0.01,), rounds=3, points=500, with_peers=True):
-    outputs = {f"gravgrid {t:g}": folder / f"tc-{t:g}.tif" for t in tolerances}
+def compare(dem_path, folder, rounds=5, points=500):
+    outputs = {key: folder / f"tc-{key}.tif" for key in (*TOLERANCES, "fft")}
     commands = {
-        name: gravgrid_command("terrain", dem_path, "-o", path, "--tolerance", t, "--workers", 2)
-        for (name, path), t in zip(outputs.items(), tolerances, strict=True)
+        key: gravgrid_command(
+            "terrain", dem_path, "-o", outputs[key], "--tolerance", key, "--workers", 2
+        )
+        for key in TOLERANCES
     }
-    outputs["linear FFT"] = folder / "tc-fft.tif"
-    commands["linear FFT"] = [sys.executable, FFT_SCRIPT, dem_path, "-o", outputs["linear FFT"]]
-    first = next(iter(outputs))
-    cost_of(commands[first])  # fills the compile cache
-    costs = alternating(commands, rounds)
+    commands["fft"] = [sys.executable, FFT_SCRIPT, dem_path, "-o", outputs["fft"]]
+    cost_of(commands[1])  # fills the compile cache
+    costs = alternating({key: commands[key] for key in (0.01, "fft")}, rounds)
+    costs |= {key: cost_of(command) for key, command in commands.items() if key not in costs}
     dem = gravgrid.open_dem(dem_path)
-    sample = sample_exactly(gravgrid.open_grid(outputs[first]), Model(dem), points)
+    sample = sample_exactly(gravgrid.open_grid(outputs[0.01]), Model(dem), points)
+    names = {key: {"method": f"gravgrid, {key:g}", "tolerance": key} for key in TOLERANCES}
+    names["fft"] = {"method": "linear FFT"}
     rows = [
-        {"method": name, **costs[name]._asdict(), "error": _error(path, sample)}
-        for name, path in outputs.items()
+        {**names[key], **costs[key]._asdict(), "error": _error(path, sample)}
+        for key, path in outputs.items()
     ]
-    return [*rows, *(_sampled_peers(dem, sample) if with_peers else ())]
+    return [*rows, *_sampled_peers(dem, sample)]

@@ -26,7 +26,7 @@ def by_size(source, folder, sizes):
         }
 
 
-def largest(source, folder, size, points=16):
+def largest(source, folder, size, points=8):
     """Call after `by_size`, whose last output this checks."""
     dem, output = dems.mirrored(source, size, folder), folder / "scale.tif"
     with computing(2):

@@ -8,9 +8,9 @@ from scipy.ndimage import map_coordinates
 
 import dems
 import gravgrid
+from gravgrid.arrays.labels import grid_of
 from gravgrid.fields.separation.points import offsets_at, on_circles
 from gravgrid.geometry.ground import Ground
-from gravgrid.arrays.labels import grid_of
 from measure import cost_of, gravgrid_command
 
 

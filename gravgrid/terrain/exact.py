@@ -7,7 +7,7 @@ import numpy as np
 from gravgrid.constants import MGAL, G
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Footprint, Ground
-from gravgrid.kernels.terrain.exact import PATCH, Disc, Patches, sum_exactly
+from gravgrid.kernels.exact.sums import PATCH, Disc, Patches, sum_exactly
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.model.settings import Settings
 from gravgrid.terrain.model.sheets import Sheet

@@ -12,7 +12,7 @@ SCRIPT = """
 import numpy as np
 from gravgrid.kernels.terrain.column import *
 from gravgrid.kernels.compile import kernel
-from gravgrid.kernels.terrain.exact import column
+from gravgrid.kernels.exact.closed_forms import column
 from gravgrid.kernels.vectors import load, store
 
 @kernel

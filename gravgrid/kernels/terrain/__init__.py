@@ -1,1 +1,1 @@
-"""The dual-tree engine, its exact yardstick and the sector sampler."""
+"""The dual-tree engine, and the sector sampler that reads its pyramid."""

@@ -19,7 +19,7 @@ from gravgrid.kernels.terrain.blocks import Source
 from gravgrid.kernels.terrain.lattice import Lattice
 from gravgrid.kernels.terrain.leaves import LEAF
 from gravgrid.kernels.terrain.moments import FINEST_STORED, Moments
-from gravgrid.kernels.terrain.stencil import BASE, STRIP, Stencil
+from gravgrid.kernels.terrain.stencil_layout import BASE, STRIP, Stencil
 from gravgrid.kernels.vectors import WIDTH
 from gravgrid.terrain.fast.lattices import interpolate
 

@@ -22,7 +22,8 @@ from gravgrid.kernels.terrain.descent import (
 from gravgrid.kernels.terrain.interpolation import SMALLEST_BOX
 from gravgrid.kernels.terrain.leaves import LEAF, new_leaf, new_points
 from gravgrid.kernels.terrain.sifting import Lists
-from gravgrid.kernels.terrain.stencil import apply_stencil, new_dealt
+from gravgrid.kernels.terrain.stencil import apply_stencil
+from gravgrid.kernels.terrain.stencil_layout import new_dealt
 from gravgrid.kernels.terrain.sums import NODES
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey

@@ -1,0 +1,117 @@
+"""Measure gravgrid, print the figures, and write them as JSON or as the benchmarks page.
+
+    python benchmarks/run.py rivals
+    python benchmarks/run.py --json figures.json --page docs/benchmarks.md
+
+With no sections named it runs them all, which takes about 25 minutes and 4 GB of disk on two cores.
+"""
+
+import argparse
+import json
+import os
+import platform
+import sys
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.append(str(ROOT / "tests"))  # for the synthetic surveys
+
+import dems  # noqa: E402
+import gridding  # noqa: E402
+import pairs  # noqa: E402
+import reduction  # noqa: E402
+import report  # noqa: E402
+import rivals  # noqa: E402
+import scale  # noqa: E402
+import separation  # noqa: E402
+import stations  # noqa: E402
+import survey  # noqa: E402
+
+PACKAGES = "gravgrid", "numba", "numpy", "scipy", "dask", "xarray", "rasterio", "harmonica"
+
+
+def machine():
+    from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
+
+    return {
+        "cpu": get_host_cpu_name(),
+        "avx512": bool(get_host_cpu_features().get("avx512f")),
+        "cores": os.cpu_count(),
+        "system": f"{platform.system()} {platform.machine()}",
+        "versions": {
+            "Python": platform.python_version(),
+            **{name: version(name) for name in PACKAGES},
+        },
+    }
+
+
+def sections(sources, data, folder, largest):
+    """Each section's measurement, by name. The first DEM serves where one is enough."""
+    source, squares = sources[0], lambda: [dems.mirrored(each, 4096, folder) for each in sources]
+    sizes = [size for size in (1000, 2048, 4096, 10_000) if size < largest] + [largest]
+    return {
+        "rivals": lambda: {dem.stem: rivals.compare(dem, folder) for dem in squares()},
+        "pairs": lambda: pairs.rates(squares()[0]),
+        "scale": lambda: {
+            "sizes": list(scale.by_size(source, folder, sizes)),
+            "largest": scale.largest(source, folder, largest),
+            "graph": scale.huge_graph(),
+        },
+        "stations": lambda: {
+            "national": stations.national(source, folder),
+            "coarsened": list(stations.coarsened(source)),
+            "sectors": list(stations.sectors(source)),
+        },
+        "reduction": reduction.compare,
+        "gridding": lambda: {
+            "speed": gridding.speed(folder),
+            "bushveld": gridding.accuracy(data, folder) if data.is_dir() else None,
+        },
+        "separation": lambda: {
+            "scipy": separation.against_scipy(source, folder),
+            "file": separation.large_file(source, folder, largest),
+        },
+        "survey": lambda: list(survey.large_networks(folder)),
+    }
+
+
+def arguments():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("sections", nargs="*", help=", ".join(report.SECTIONS))
+    parser.add_argument(
+        "--data", type=Path, default=ROOT.parent / "shared/data", help="the real data"
+    )
+    parser.add_argument("--dem", type=Path, action="append", help="mirror this DEM instead")
+    parser.add_argument("--largest", type=int, default=20_000, help="cells along the largest DEM")
+    parser.add_argument("--folder", type=Path, help="keep the large DEMs here between runs")
+    parser.add_argument("--json", type=Path, help="write the figures here, keeping other sections")
+    parser.add_argument("--page", type=Path, help="write them as Markdown, with a plot")
+    given = parser.parse_args()
+    if unknown := set(given.sections) - set(report.SECTIONS):
+        parser.error(f"no such section: {', '.join(unknown)}")
+    return given
+
+
+def main():
+    given = arguments()
+    real = [given.data / name for name in ("tujunga.tif", "N45E006.hgt")]
+    sources = given.dem or (real if given.data.is_dir() else [ROOT / "data/jacksboro.tif"])
+    figures = json.loads(given.json.read_text()) if given.json and given.json.exists() else {}
+    figures["machine"] = machine()
+    with tempfile.TemporaryDirectory() as scratch:
+        measures = sections(sources, given.data, given.folder or Path(scratch), given.largest)
+        for name in given.sections or measures:
+            figures[name] = json.loads(json.dumps(measures[name](), default=float))
+            print(report.SECTIONS[name](figures[name]), flush=True)
+            if given.json:
+                given.json.write_text(json.dumps(figures, indent=1))
+    if given.page:
+        report.write_page(figures, given.page)
+
+
+if __name__ == "__main__":
+    main()

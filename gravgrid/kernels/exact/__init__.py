@@ -1,0 +1,1 @@
+"""The exact method. It shares no code with the fast one."""
