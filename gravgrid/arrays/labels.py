@@ -11,7 +11,6 @@ import xarray as xr
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from gravgrid.errors import InputError
 from gravgrid.arrays.axes import (
     axis_of,
     coordinate_along,
@@ -19,6 +18,7 @@ from gravgrid.arrays.axes import (
     in_degrees,
     rotated_transform,
 )
+from gravgrid.errors import InputError
 from gravgrid.geometry.crs import LOCAL_WKT, horizontal, map_unit, parse_crs
 from gravgrid.geometry.grid import Grid, Transform
 from gravgrid.geometry.units import metres_per

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from xarray import DataArray
 
+from gravgrid.arrays.labels import grid_of, source_of
+from gravgrid.arrays.windows import window_reader
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats, Grid, Window
 from gravgrid.geometry.ground import Ground
-from gravgrid.arrays.labels import grid_of, source_of
-from gravgrid.arrays.windows import window_reader
 
 Read = Callable[[Window], NDArray[Any]]
 _PIECE, _FAR = 1024, 2**30

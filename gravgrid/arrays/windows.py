@@ -9,10 +9,10 @@ from dask.base import tokenize
 from dask.local import get_sync
 from numpy.typing import DTypeLike, NDArray
 
-from gravgrid.geometry.crs import vertical_unit
-from gravgrid.geometry.grid import Window
 from gravgrid.arrays.labels import as_raster, declared_crs, source_of
 from gravgrid.arrays.packing import Packing
+from gravgrid.geometry.crs import vertical_unit
+from gravgrid.geometry.grid import Window
 from gravgrid.geometry.units import height_scale, is_stated
 
 if TYPE_CHECKING:

@@ -34,7 +34,6 @@ _ALIASES = {
     "instrument_height": "instrheight instheight meterheight | hi",
     "speed": "groundspeed sog | velocity",
     "azimuth": "course cog | heading bearing",
-    "water_depth": "seadepth",
 }
 CANONICAL = tuple(_ALIASES)
 _MEANINGS = {
@@ -45,7 +44,7 @@ _MEANINGS = {
 }
 
 UNITS = {
-    **dict.fromkeys(("x", "y", "height", "instrument_height", "water_depth"), "m"),
+    **dict.fromkeys(("x", "y", "height", "instrument_height"), "m"),
     **dict.fromkeys(("gravity", "terrain_correction", "reading", "reading_error"), "mGal"),
     **dict.fromkeys(("longitude", "latitude", "azimuth"), "degrees"),
     "speed": "km/h",

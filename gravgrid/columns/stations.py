@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.columns import headers, numerals
 from gravgrid.columns.headers import CANONICAL, UNITS, ColumnMap
+from gravgrid.errors import GravgridWarning, InputError
 
 if TYPE_CHECKING:
     import pandas as pd

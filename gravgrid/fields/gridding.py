@@ -10,15 +10,15 @@ import dask
 import numpy as np
 from scipy.spatial import Delaunay, QhullError
 
+from gravgrid.arrays.labels import label
+from gravgrid.columns import headers
+from gravgrid.columns.stations import Columns
 from gravgrid.errors import GravgridWarning, InputError, check_range
 from gravgrid.fields.lattice import lattice
 from gravgrid.fields.patches import Patches, Style
-from gravgrid.columns import headers
 from gravgrid.geometry.crs import horizontal, parse_crs
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Bounds, Ground, transformer
-from gravgrid.arrays.labels import label
-from gravgrid.columns.stations import Columns
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from xarray import DataArray
 
 from gravgrid._version import __version__
+from gravgrid.arrays.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.arrays.sampling import Sampler
+from gravgrid.arrays.windows import Reader, window_reader
 from gravgrid.errors import GravgridWarning, InputError, check_range
 from gravgrid.fields.background import Background
 from gravgrid.fields.frames import Frames
@@ -19,9 +22,6 @@ from gravgrid.fields.rims import rim_fields
 from gravgrid.fields.spectra import as_one_task, check_size
 from gravgrid.geometry.grid import Floats, Grid
 from gravgrid.geometry.ground import Ground
-from gravgrid.arrays.labels import as_raster, grid_of, label_like, source_of
-from gravgrid.arrays.sampling import Sampler
-from gravgrid.arrays.windows import Reader, window_reader
 
 MOST_CELLS = 4_200_000
 _WIDEST = 3e6  # metres; the layer lies on a flat Earth

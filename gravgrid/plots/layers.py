@@ -11,10 +11,10 @@ from pandas import DataFrame
 from pyproj import CRS
 from xarray import DataArray, Dataset
 
-from gravgrid.errors import GravgridWarning, InputError
-from gravgrid.geometry.grid import Floats, Grid
 from gravgrid.arrays.labels import as_raster, grid_of, label_like, source_of
 from gravgrid.columns.stations import Columns
+from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.geometry.grid import Floats, Grid
 from gravgrid.plots import points
 from gravgrid.plots.frames import Frame
 from gravgrid.plots.rasters import reduced

@@ -13,9 +13,9 @@ from matplotlib.colors import Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 
+from gravgrid.arrays.labels import grid_of
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Grid
-from gravgrid.arrays.labels import grid_of
 from gravgrid.plots import points, shading
 from gravgrid.plots.contours import draw_contours
 from gravgrid.plots.layers import Layer, layers_of

@@ -10,10 +10,10 @@ import numpy as np
 from pandas import DataFrame
 from pyproj import CRS, Transformer
 
-from gravgrid.errors import GravgridWarning, InputError
-from gravgrid.geometry.grid import Floats
 from gravgrid.columns.headers import UNITS
 from gravgrid.columns.stations import Columns
+from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.geometry.grid import Floats
 from gravgrid.plots.frames import Frame
 
 _PREFERRED = (

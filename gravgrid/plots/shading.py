@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from xarray import DataArray
 
+from gravgrid.arrays.labels import grid_of, label, source_of
+from gravgrid.arrays.sampling import Sampler, centres
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats, Grid, Window
 from gravgrid.geometry.ground import Ground
-from gravgrid.arrays.labels import grid_of, label, source_of
-from gravgrid.arrays.sampling import Sampler, centres
 from gravgrid.plots.rasters import Raster, reduced
 
 _OPACITY = 0.4

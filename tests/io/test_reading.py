@@ -219,3 +219,11 @@ def test_real_files_match_rasterio(shared, name, crs, voids):
 def test_packed_kilometres(shared):
     path = shared / "data" / "hawaii.nc"
     assert_allclose(open_dem(path), xr.load_dataset(path).z * 1000, atol=0.01)
+
+
+def test_an_overview_opens_through_a_vrt_name(path):
+    values = heights(3, 4)
+    save(path, values.repeat(2, axis=0).repeat(2, axis=1))
+    with rasterio.open(path, "r+") as file:
+        file.build_overviews([2])
+    assert_array_equal(open_dem(f"vrt://{path}?ovr=0"), values)

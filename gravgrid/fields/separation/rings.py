@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gravgrid.arrays.windows import Reader
 from gravgrid.fields.separation.points import knots_of, offsets_at
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Ground
-from gravgrid.arrays.windows import Reader
 from gravgrid.kernels.fields.rings import Indices, Offsets, add_moments, add_readings, fit_planes
 
 _SPREAD = 2048  # cells; points whose offsets differ by less may share one window of the field

@@ -15,15 +15,15 @@ from dask.base import tokenize
 from dask.task_spec import DataNode, List, Task, TaskRef
 from numpy.typing import NDArray
 
+from gravgrid.arrays.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.arrays.packing import Packing
+from gravgrid.arrays.windows import Reader, window_reader
 from gravgrid.errors import InputError, check_choice
 from gravgrid.fields.separation import polynomial
 from gravgrid.fields.separation.points import on_circles, whole_circle, whole_disc
 from gravgrid.fields.separation.rings import RingMean
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Ground
-from gravgrid.arrays.labels import as_raster, grid_of, label_like, source_of
-from gravgrid.arrays.packing import Packing
-from gravgrid.arrays.windows import Reader, window_reader
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gravgrid.errors import GravgridWarning, InputError
-from gravgrid.geometry.ground import Ground
 from gravgrid.arrays.labels import grid_of, source_of
 from gravgrid.arrays.sampling import Sampler
 from gravgrid.columns.stations import Columns
+from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.geometry.ground import Ground
 
 if TYPE_CHECKING:
     from pandas import DataFrame

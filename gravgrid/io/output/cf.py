@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from xarray import DataArray
 
-from gravgrid.geometry.grid import Grid
 from gravgrid.arrays.labels import label
+from gravgrid.geometry.grid import Grid
 from gravgrid.io.output.chunks import Array, padded, parts_of
 from gravgrid.io.output.layout import Contents, Format, Variable
 from gravgrid.io.output.provenance import typed_provenance
+from gravgrid.io.rasters.netcdf import library_lock
 
 _MAPPING, _UNNAMED = "spatial_ref", "z"
 _BLOSC = {"id": "blosc", "cname": "zstd", "clevel": 1, "shuffle": 1, "blocksize": 0}
@@ -39,7 +40,7 @@ class NetCdf(Format):
         import netCDF4
 
         try:
-            with netCDF4.Dataset(path, "w") as file:
+            with library_lock(), netCDF4.Dataset(path, "w") as file:
                 self._fill(self._define(file, contents), contents)
         except RuntimeError as error:
             raise OSError(errno.EIO, str(error)) from None

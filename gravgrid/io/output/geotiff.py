@@ -20,12 +20,12 @@ from gravgrid.geometry.crs import LOCAL_WKT
 from gravgrid.geometry.grid import Window
 from gravgrid.io.output import tiff
 from gravgrid.io.output.chunks import Array, Index, padded
-from gravgrid.io.rasters.gdal import root_cause
 from gravgrid.io.output.layout import Contents, Format
 from gravgrid.io.output.provenance import provenance
 from gravgrid.io.output.summary import Summary
 from gravgrid.io.output.tiff import TILE, Level, Tile
 from gravgrid.io.output.workspace import read_span
+from gravgrid.io.rasters.gdal import root_cause
 
 # From one overview to the next. They add a fifteenth to the work, where halving adds a third.
 _STEP = 4

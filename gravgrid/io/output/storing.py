@@ -16,9 +16,9 @@ from dask.task_spec import Task, TaskRef
 from gravgrid.arrays.packing import Packing
 from gravgrid.io.output.chunks import Array, Header, Index, pack
 from gravgrid.io.output.layout import Format
-from gravgrid.io.scheduling import Scheduler
 from gravgrid.io.output.summary import summarise
 from gravgrid.io.output.workspace import Workspace
+from gravgrid.io.scheduling import Scheduler
 
 
 def store(

@@ -16,21 +16,21 @@ from dask.base import tokenize
 from tqdm import tqdm
 
 from gravgrid._version import __version__
-from gravgrid.errors import InputError
-from gravgrid.geometry.grid import Grid
 from gravgrid.arrays.labels import as_raster, grid_of, label
 from gravgrid.arrays.packing import PACKING_ATTRS, Packing
 from gravgrid.arrays.windows import add_shortcut
+from gravgrid.errors import InputError
+from gravgrid.geometry.grid import Grid
 from gravgrid.io.output.cf import NetCdf, Zarr
 from gravgrid.io.output.chunks import Header, Index
+from gravgrid.io.output.files import check_format, check_output, publish
 from gravgrid.io.output.finished import Finished, Load
 from gravgrid.io.output.geotiff import GeoTiff
 from gravgrid.io.output.layout import Contents, Format, Variable
-from gravgrid.io.output.files import check_format, check_output, publish
-from gravgrid.io.scheduling import Scheduler, computing, on_threads
 from gravgrid.io.output.storing import encode_chunk, store
 from gravgrid.io.output.summary import Summary, merge
 from gravgrid.io.output.workspace import Workspace, workspace
+from gravgrid.io.scheduling import Scheduler, computing, on_threads
 
 _FORMATS: dict[str, Callable[..., Format]] = {
     ".tif": GeoTiff,

@@ -16,9 +16,9 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from gravgrid.arrays.packing import Packing
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Grid, Window
-from gravgrid.arrays.packing import Packing
 from gravgrid.io.rasters.handles import Handle, borrowed, release
 
 CHUNK = 1024

@@ -19,11 +19,11 @@ from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
+from gravgrid.arrays.labels import checked_grid, missing_crs
+from gravgrid.arrays.packing import Packing
 from gravgrid.errors import InputError
 from gravgrid.geometry.crs import horizontal
 from gravgrid.geometry.grid import Grid, Transform, Window
-from gravgrid.arrays.labels import checked_grid, missing_crs
-from gravgrid.arrays.packing import Packing
 from gravgrid.io.rasters import vrt
 from gravgrid.io.rasters.cells import FileCells, Layer, damaged, stamp
 from gravgrid.io.rasters.cells import root_cause as root_cause

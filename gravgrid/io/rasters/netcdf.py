@@ -17,11 +17,11 @@ import xarray as xr
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from gravgrid.errors import InputError
 from gravgrid.arrays.axes import in_degrees
-from gravgrid.geometry.grid import Window
 from gravgrid.arrays.labels import as_raster, declared_crs, grid_of
 from gravgrid.arrays.packing import Packing
+from gravgrid.errors import InputError
+from gravgrid.geometry.grid import Window
 from gravgrid.io.rasters.cells import CHUNK, FileCells, Layer, damaged, root_cause, stamp
 from gravgrid.io.rasters.classic import check_length
 from gravgrid.io.rasters.handles import Handle

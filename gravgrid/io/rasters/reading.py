@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 import xarray as xr
 from pyproj import CRS
 
+from gravgrid.arrays.labels import grid_of, label
+from gravgrid.arrays.packing import PACKING_ATTRS
+from gravgrid.arrays.windows import add_shortcut
 from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.geometry import tiling
 from gravgrid.geometry.crs import map_unit, parse_crs, vertical_unit
 from gravgrid.geometry.grid import Grid
 from gravgrid.geometry.ground import Ground
-from gravgrid.arrays.labels import grid_of, label
-from gravgrid.arrays.packing import PACKING_ATTRS
 from gravgrid.geometry.units import height_scale, is_stated, metres_per
-from gravgrid.arrays.windows import add_shortcut
 from gravgrid.io.rasters import folders, gdal, netcdf
 from gravgrid.io.rasters.cells import Catalogue, Cells, Layer
 from gravgrid.io.rasters.mosaic import Mosaic

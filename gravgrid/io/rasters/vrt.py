@@ -52,4 +52,7 @@ def check_sources(dataset: DatasetReader, band: int, name: str) -> None:
 def _sources(dataset: DatasetReader, band: int) -> list[Element]:
     if dataset.driver != "VRT":
         return []
-    return [fromstring(text) for text in dataset.tags(band, ns="vrt_sources").values()]
+    # GDAL aborts the process if asked for the "vrt_sources" of vrt://FILE?ovr=N.
+    (text,) = dataset.tags(ns="xml:VRT").values()
+    parts = fromstring(text).iterfind(f"VRTRasterBand[@band='{band}']/*")
+    return [part for part in parts if part.tag.endswith("Source")]

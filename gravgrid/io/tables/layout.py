@@ -11,8 +11,8 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.columns.headers import is_unit, recognise
+from gravgrid.errors import GravgridWarning, InputError
 
 _SEPARATORS = "\t;,| "  # in order of preference; the space stands for any run of blanks
 _MARKS = ("#", "/", "%", "!", "```")

@@ -7,8 +7,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gravgrid.errors import InputError
 from gravgrid.columns.stations import Columns
+from gravgrid.errors import InputError
 from gravgrid.io.output.files import check_output, working_copy
 from gravgrid.io.tables.formulas import guard
 from gravgrid.io.tables.sidecar import describe, sidecar_of
