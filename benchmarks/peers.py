@@ -62,11 +62,12 @@ def gmt_prisms(dem, rows, columns):
     points = x[columns], y[rows], heights[rows, columns]
     with tempfile.TemporaryDirectory() as folder:
         east, north = np.meshgrid(x, y)
-        np.stack([east, north, np.full_like(east, -1), heights], -1).tofile(Path(folder, "prisms"))
+        prisms = np.stack([east, north, np.full_like(east, -1), heights], -1).reshape(-1, 4)
+        np.savetxt(Path(folder, "prisms"), prisms, "%.4f")
 
         def run(count):
-            np.column_stack(points)[:count].tofile(Path(folder, "points"))
-            options = f"-A -E{x[1]}/{y[1]} -D{DENSITY} -Ff -Npoints -bi4d".split()
+            np.savetxt(Path(folder, "points"), np.column_stack(points)[:count], "%.4f")
+            options = f"-A -E{x[1]}/{y[1]} -D{DENSITY} -Ff -Npoints".split()
             started = time.perf_counter()
             done = subprocess.run(
                 ["gmt", "gravprisms", "prisms", *options],

@@ -37,8 +37,9 @@ Whole commands on two cores, from a GeoTIFF to a GeoTIFF, on real DEMs mirrored 
 of five alternating runs; other tolerances are single runs. The error is the worst of 500 exactly
 computed cells, the roughest included.
 
-Harmonica's prism layer and GMT's `gravprisms` were **timed on three cells and scaled**. They are
-flat, with one cell size for the whole DEM, so their error is against the flat exact sum at those cells.
+Harmonica's prism layer and GMT's `gravprisms` were **timed on 24 cells of a 1024² corner and
+scaled**. They are flat and take one cell size for the whole DEM, so their error is against the flat
+exact sum over that corner.
 
 {_table(["DEM", "Method, tolerance", "Time", "Memory, GiB", "Worst error, mGal"], rows)}"""
 

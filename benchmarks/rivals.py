@@ -20,14 +20,15 @@ def _error(path, sample):
     return float(abs(values[sample.rows, sample.columns] - sample.exact).max())
 
 
-def _sampled_peers(dem, sample):
-    """Both peers are flat, so they are held to the flat exact sum."""
-    rows, columns = sample.rows[:3], sample.columns[:3]
-    flat = exact_cells(Model(dem, earth="flat"), rows, columns)
+def _sampled_peers(dem, count=24):
+    """On cells of one corner, and scaled. Both are flat, so they are held to the flat exact sum."""
+    part = dem[:1024, :1024].compute()
+    rows, columns = np.random.default_rng(0).integers(0, part.shape, (count, 2)).T
+    flat = exact_cells(Model(part, earth="flat"), rows, columns)
     for name, peer in ("Harmonica", peers.harmonica_prisms), ("GMT gravprisms", peers.gmt_prisms):
-        if found := peer(dem.compute(), rows, columns):
-            error = float(np.abs(found[0] - flat).max())
-            yield {"method": name, "seconds": found[1] * dem.size, "error": error, "scaled": True}
+        if found := peer(part, rows, columns):
+            seconds, error = found[1] * dem.size**2 / part.size, np.abs(found[0] - flat).max()
+            yield {"method": name, "seconds": seconds, "error": error, "scaled": True}
 
 
 def compare(dem_path, folder, rounds=5, points=500):
@@ -50,4 +51,4 @@ def compare(dem_path, folder, rounds=5, points=500):
         {**names[key], **costs[key]._asdict(), "error": _error(path, sample)}
         for key, path in outputs.items()
     ]
-    return [*rows, *_sampled_peers(dem, sample)]
+    return [*rows, *_sampled_peers(dem)]
