@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.types import unliteral
 
 from gravgrid import constants
 
@@ -60,12 +61,19 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def _inner(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    template_for = dispatcher.get_call_template
+    # Numba would compile it again for each constant argument. LLVM folds those in any case.
+    dispatcher.get_call_template = lambda args, kws: template_for(tuple(map(unliteral, args)), kws)
+    return cast(Function, dispatcher)
+
+
 def step(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _inner(function)
 
 
 def inline(function: Function) -> Function:
     """A `step` that is merged into its callers, so that constant arguments cost nothing."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    return _inner(function, forceinline=True)
