@@ -36,7 +36,7 @@ def command(source: Path, dems: tuple[str, ...], variable: str | None, **values:
     job, (ground, recipe) = Job.take(values), take_reduction(dems, values, variable)
     if job.output:
         job.check_output([*ground.files, source], *PICTURE_SUFFIXES)
-    table = job.read_table(source, values.pop("columns"), values.pop("encoding"))
+    table = job.read_stations(source, values.pop("columns"), values.pop("encoding"))
     with job.computing():
         found = gravgrid.estimate_density(
             table, ground.dems or None, **values, **recipe, **ground.options

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from xarray import DataArray
 
 _FILE_OPTIONS = {"dem_crs": "crs", "dem_units": "units", "dem_nodata": "nodata"}
+_TABLES = (".csv", ".tsv", ".xlsx")
 
 # None stands for the library's default, which the help repeats.
 _TERRAIN: dict[str, tuple[Any, str]] = {
@@ -56,6 +57,7 @@ def take_ground(
     paths: tuple[str, ...], values: dict[str, Any], variable: str | None
 ) -> GroundInput:
     """Open the DEMs, and take the options of `ground_options` out of a command's values."""
+    from gravgrid.errors import InputError
     from gravgrid.io.rasters.reading import open_dems
 
     reading = {name: values.pop(option) for option, name in _FILE_OPTIONS.items()}
@@ -63,7 +65,16 @@ def take_ground(
     for name in ("density", "water_surface"):
         if isinstance(given.get(name), Path):
             given[name] = open_companion(given[name], reading["crs"])
-    return GroundInput(open_dems(paths, variable=variable, **reading) if paths else [], given)
+    try:
+        return GroundInput(open_dems(paths, variable=variable, **reading) if paths else [], given)
+    except InputError as error:
+        # GDAL reads some tables as grids, so the suffix tells only after it has failed.
+        for path in map(Path, paths):
+            if path.suffix.lower() in _TABLES and path.is_file() and path.name in str(error):
+                raise InputError(
+                    f"{error}\nIf it holds stations, give it as the TABLE, and a raster as the DEM."
+                ) from None
+        raise
 
 
 def open_companion(path: Path, dem_crs: str | None) -> DataArray:

@@ -61,15 +61,17 @@ class HeavyJob(Job):
             return not self.dry_run
         plan = gravgrid.plan_terrain(ground.dems, table, **ground.options)
         workers = self.workers or os.cpu_count() or 1
-        duration = f"about {_duration(plan.core_seconds / workers)} on {workers} workers"
+        duration = f"about {_duration(plan.core_seconds / workers)} on {workers} worker"
+        duration += "s" * (workers > 1)
         if self.dry_run:
             memory = plan.shared_bytes + workers * plan.worker_bytes
             click.echo(
-                f"Size:     {plan.points:,} {plan.noun} in {plan.tasks:,} tiles\n"
+                f"Size:     {plan.points:,} {plan.noun} in {plan.tasks:,} "
+                f"{'tile' if plan.tasks == 1 else 'tiles'}\n"
                 f"Coverage: the DEM spans {plan.coverage[0]:.0%} to {plan.coverage[1]:.0%} "
                 "of the disc within the radius\n"
                 f"Memory:   about {memory / 2**30:.1f} GiB\n"
-                f"Disk:     up to {9 * layers * plan.points / 2**20:,.0f} MiB while it runs\n"
+                f"Disk:     up to {1 + 9 * layers * plan.points // 2**20:,} MiB while it runs\n"
                 f"Time:     {duration}"
             )
             return False

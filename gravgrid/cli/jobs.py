@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import json
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+
+import click
 
 import gravgrid
 from gravgrid.cli.reporting import say
@@ -15,6 +19,18 @@ from gravgrid.cli.reporting import say
 if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import DataArray, Dataset
+
+_READING = ("dem_crs", "dem_units", "dem_nodata", "crs", "variable", "encoding")
+
+
+def _how_read() -> dict[str, Any]:
+    """The options that described the inputs, which the results themselves know nothing of."""
+    given = click.get_current_context().params
+    return {
+        name if name.startswith("dem_") else f"input_{name}": given[name]
+        for name in _READING
+        if given.get(name) is not None
+    }
 
 
 @dataclass(frozen=True)
@@ -31,6 +47,11 @@ class Job:
         """Take its options out of a command's values."""
         return cls(**{f.name: values.pop(f.name) for f in fields(cls) if f.name in values})
 
+    @property
+    def shows_progress(self) -> bool:
+        """A bar redraws itself, which would litter a log."""
+        return not self.quiet and sys.stderr.isatty()
+
     def say(self, message: str) -> None:
         say(message, quiet=self.quiet)
 
@@ -45,12 +66,12 @@ class Job:
         from gravgrid.io.output.writing import write_grid
 
         summary = write_grid(
-            data,
+            data.assign_attrs(_how_read()),
             self.output,
             overwrite=self.overwrite,
             workers=self.workers,
             scheduler=self.scheduler,
-            progress=not self.quiet,
+            progress=self.shows_progress,
             finish=finish,
         )
         first = next(iter(data.data_vars.values())) if hasattr(data, "data_vars") else data
@@ -70,6 +91,16 @@ class Job:
         self.say(f"Read {len(table):,} rows of {path.name}. Columns: {Columns(table).describe()}.")
         return table
 
+    def read_stations(self, path: Path, columns: str | None, encoding: str | None) -> DataFrame:
+        """A table to reduce, with what its JSON file says of its terrain correction."""
+        from gravgrid.io.tables.sidecar import sidecar_of
+        from gravgrid.reduction.inherited import TERRAIN_RECORD, terrain_record
+
+        table = self.read_table(path, columns, encoding)
+        with suppress(OSError, ValueError, AttributeError):  # none, or not ours
+            table.attrs[TERRAIN_RECORD] = terrain_record(json.loads(sidecar_of(path).read_bytes()))
+        return table
+
     def check_table_output(self, inputs: Iterable[Any]) -> None:
         from gravgrid.io.tables import TABLE_SUFFIXES
 
@@ -82,11 +113,12 @@ class Job:
 
         from gravgrid.io.scheduling import computing
 
-        bar = TqdmCallback(leave=False, disable=self.quiet, unit=" tasks", delay=0.5)
+        bar = TqdmCallback(leave=False, disable=not self.shows_progress, unit=" tasks", delay=0.5)
         with computing(self.workers, self.scheduler), bar:
             yield
 
     def write_table(self, table: DataFrame, column: str) -> None:
+        table.attrs.update(_how_read())
         gravgrid.write_table(table, self.output, overwrite=self.overwrite)
         values, seconds = table[column], time.perf_counter() - self.started
         self.say(

@@ -45,8 +45,13 @@ class _LazyGroup(click.Group):
             formatter.write_dl(list(_COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
-        with plain_messages():
-            return super().invoke(ctx)
+        try:
+            with plain_messages():
+                return super().invoke(ctx)
+        except click.UsageError as error:
+            # Without a context, click prints the message alone and not the usage above it.
+            see = f"See '{(error.ctx or ctx).command_path} --help'."
+            raise click.UsageError(f"{' '.join(error.format_message().split())}\n{see}") from None
 
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})

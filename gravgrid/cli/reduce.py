@@ -50,6 +50,10 @@ def command(
         raise gravgrid.InputError(
             f"{source} is a table, so the output is one too. End its name in .csv."
         )
+    if not is_grid and source.suffix.lower() in GRID_SUFFIXES:
+        raise gravgrid.InputError(
+            f"{source} is a grid, so the output is one too. End its name in .tif, .nc or .zarr."
+        )
     if is_grid:
         job.check_output([*ground.files, source])
         gravity = gravgrid.open_grid(source, variable=variable, crs=crs)
@@ -59,7 +63,7 @@ def command(
     else:
         job.check_table_output([*ground.files, source])
         _reduce_table(
-            job, job.read_table(source, values["columns"], values["encoding"]), ground, recipe
+            job, job.read_stations(source, values["columns"], values["encoding"]), ground, recipe
         )
 
 

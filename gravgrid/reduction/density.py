@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from pandas import DataFrame
 
+from gravgrid.columns.stations import Columns
 from gravgrid.constants import EARTH_RADIUS, ROCK_DENSITY
 from gravgrid.errors import GravgridWarning, InputError, check_range
 from gravgrid.geometry.grid import Floats
-from gravgrid.columns.stations import Columns
 from gravgrid.reduction.reducing import reduce
 from gravgrid.reduction.tables import locate
 from gravgrid.terrain.batches import Sites
@@ -78,7 +78,9 @@ def estimate_density(
         options.get(key) is not None for key in ("water_surface", "datum_density")
     ):
         # Water and the rock below a datum do not scale with the density.
-        effect = (_topography(reduce(table, dem, density=2 * density, **options)) - whole) / density
+        with warnings.catch_warnings(action="ignore", category=GravgridWarning):  # said above
+            doubled = _topography(reduce(table, dem, density=2 * density, **options))
+        effect = (doubled - whole) / density
         anomaly = anomaly - (whole - density * effect)
     columns = Columns(table, options.get("columns"))
     sites = locate(columns, dem, options.get("crs"), options.get("dem_crs"))

@@ -10,12 +10,12 @@ import dask.array as da
 import numpy as np
 from xarray import DataArray, Dataset
 
-from gravgrid.errors import GravgridWarning, InputError
-from gravgrid.geometry.grid import Floats, Grid, Window
-from gravgrid.geometry.ground import Ground, transformer
 from gravgrid.arrays.labels import as_raster, grid_of, label_like, source_of
 from gravgrid.arrays.sampling import Sampler, centres
 from gravgrid.arrays.windows import Reader, window_reader
+from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.geometry.grid import Floats, Grid, Window
+from gravgrid.geometry.ground import Ground, transformer
 from gravgrid.reduction.bodies import root_attraction, uneven_slab
 from gravgrid.reduction.recipe import LONG_NAMES, Recipe
 from gravgrid.terrain.model.assembly import Dems, Model, listed
@@ -53,6 +53,7 @@ def _terms(
     options: dict[str, Any],
 ) -> tuple[dict[str, da.Array], Targets]:
     """On `grid`, or else the finest DEM's."""
+    options = dict(options)
     latitude = options.pop("latitude", None)
     options["station_height"] = "dem"
     targets = Targets(Model(dem, **options), grid)
@@ -102,12 +103,16 @@ def _dataset(
     return Dataset({name: layer.variable for name, layer in layers.items()}, coords, record)
 
 
+def _placing(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: options[name] for name in ("latitude", "bounds") if name in options}
+
+
 def grid_corrections(
     dem: Dems, recipe: Recipe, terrain: bool, roots: Airy | None, options: dict[str, Any]
 ) -> Dataset:
     terms, targets = _terms(dem, None, recipe, terrain, roots, options)
     template = as_raster(listed(dem)[targets.model.finest])[targets.model.window.slices]
-    return _dataset(terms, template, targets, recipe, roots)
+    return _dataset(terms, template, targets, recipe, roots).assign_attrs(_placing(options))
 
 
 def reduce_grid(
@@ -127,6 +132,7 @@ def reduce_grid(
         )
         warnings.warn(message, GravgridWarning, stacklevel=3)
     options = {key: value for key, value in options.items() if key not in ("columns", "eotvos")}
+    placing = _placing(options)
     window, bounds = grid.window, options.pop("bounds", None)
     if bounds is not None:
         own = grid_of(listed(dem)[0], options.get("dem_crs")).crs
@@ -138,4 +144,4 @@ def reduce_grid(
     observed = targets.map(partial(_observed, name=name, corner=window), "gravity", reader)
     terms |= recipe.anomalies(observed, terms)
     dataset = _dataset(terms, as_raster(gravity)[window.slices], targets, recipe, roots)
-    return dataset.assign_attrs(gravity=name)
+    return dataset.assign_attrs(gravity=name, **placing)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from xarray import DataArray, Dataset
 
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, check_range
 from gravgrid.reduction.bodies import airy_model
 from gravgrid.reduction.grids import grid_corrections, reduce_grid
 from gravgrid.reduction.recipe import take_recipe
@@ -22,6 +22,8 @@ _CRUST, _CONTRAST = 30_000.0, 300.0
 def _checked(options: dict[str, Any], *others: str) -> dict[str, Any]:
     if unknown := options.keys() - {*OPTIONS, "latitude", *others}:
         raise TypeError(f"Unknown options: {', '.join(sorted(unknown))}.")
+    if options.get("latitude") is not None:
+        check_range("latitude", options["latitude"], -90, 90, "degrees")
     return {name: value for name, value in options.items() if value is not None}
 
 

@@ -9,20 +9,21 @@ import numpy as np
 from pandas import DataFrame
 from xarray import DataArray
 
+from gravgrid.arrays.labels import grid_of
+from gravgrid.arrays.sampling import Sampler
+from gravgrid.columns.stations import Columns
 from gravgrid.constants import ROCK_DENSITY
 from gravgrid.errors import GravgridWarning, InputError, check_density
 from gravgrid.geometry.grid import Floats
 from gravgrid.geometry.ground import Ground, transformer
-from gravgrid.arrays.labels import grid_of
-from gravgrid.arrays.sampling import Sampler
-from gravgrid.columns.stations import Columns
 from gravgrid.reduction.bodies import root_attraction, uneven_slab
 from gravgrid.reduction.formulas import eotvos_correction
+from gravgrid.reduction.inherited import TERRAIN_RECORD, terrain_record, warn_of_mismatch
 from gravgrid.reduction.recipe import LONG_NAMES, Recipe
 from gravgrid.terrain.batches import Sites, compute_at
 from gravgrid.terrain.model.assembly import Dems, Model, listed
 from gravgrid.terrain.model.materials import Airy, checked_density
-from gravgrid.terrain.stations import sites_of, terrain_columns
+from gravgrid.terrain.stations import sites_of, terrain_columns, whole_rows
 
 _FAR_FROM_NORMAL = 400.0  # mGal of median free-air anomaly, which hardly any survey has
 
@@ -100,6 +101,20 @@ def _comment(columns: Columns, free_air: Floats) -> None:
         warnings.warn(message, GravgridWarning, stacklevel=4)
 
 
+def _comment_on_water(columns: Columns, options: dict[str, Any], is_summed: bool) -> None:
+    has_water = options.get("sea") or "water_surface" in options
+    if has_water and not is_summed:
+        message = "Water counts only in a terrain correction from --dem, so here it has no effect."
+    elif not has_water and columns.has("water_depth"):
+        message = (
+            f"The water depths in {columns.source} are not used. "
+            "For water to count, give --dem with the bed, and --sea or --water-surface."
+        )
+    else:
+        return
+    warnings.warn(message, GravgridWarning, stacklevel=4)
+
+
 def reduce_table(
     table: DataFrame,
     dem: Dems | None,
@@ -114,7 +129,7 @@ def reduce_table(
     if options.pop("bounds", None) is not None:
         raise InputError("--bounds limits a grid. For stations, leave it out.")
     gravity, sites = columns.absolute_gravity(), locate(columns, dem, crs, options.get("dem_crs"))
-    is_whole = columns.complete(*columns.position_names(crs), "height", "gravity")
+    is_whole = whole_rows(columns, *columns.position_names(crs), "height", "gravity")
     density, geoid = _density_at(sites, options.get("density", ROCK_DENSITY)), options.get("geoid")
     added = {} if geoid is None else {"geoid_height": _geoid_at(columns, sites, geoid)}
     height = sites.height + added.get("geoid_height", 0.0)
@@ -124,6 +139,7 @@ def reduce_table(
         columns.complete("speed", "azimuth")
         motion = columns.numbers("speed"), columns.numbers("azimuth")
         terms["eotvos_correction"] = eotvos_correction(*motion, latitudes)
+    made = terrain_record(table.attrs)
     record = {
         name: getattr(value, "source", value)
         for name in ("density", "geoid")
@@ -133,9 +149,13 @@ def reduce_table(
         summed, uneven, record = _summed(columns, dem, crs, density, roots, options)
         terms |= summed
         terms["bouguer_slab"] += uneven
+        made = {}
     elif terrain and columns.has("terrain_correction"):
         columns.complete("terrain_correction")
         terms["terrain_correction"] = columns.numbers("terrain_correction")
+        used = {"density": record.get("density", ROCK_DENSITY), "radius": recipe.radius}
+        warn_of_mismatch(columns.source, made, used | {"earth": options.get("earth", "sphere")})
+    _comment_on_water(columns, options, is_summed=terrain and dem is not None)
     added |= terms | recipe.anomalies(gravity, terms)
     added = {name: np.where(is_whole, values, np.nan) for name, values in added.items()}
     if dem is None and "terrain_correction" in table:
@@ -152,6 +172,12 @@ def reduce_table(
         **record,
         **recipe.attrs,
         **(roots._asdict() if roots else {}),
+        "station_crs": sites.crs.to_string() if sites.crs else "local",
+        "terrain": int(terrain),
+        "eotvos": int(eotvos),
+        **({} if latitude is None else {"latitude": latitude}),
+        **({TERRAIN_RECORD: made} if made else {}),
     }
+    result.attrs.pop(TERRAIN_RECORD, None)
     result.attrs.update({**record, "heights": "as given" if geoid is None else "ellipsoidal"})
     return result

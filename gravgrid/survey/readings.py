@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from gravgrid.columns.stations import Columns
 from gravgrid.errors import GravgridWarning, InputError, check_range
 from gravgrid.geometry.grid import Floats
 from gravgrid.geometry.ground import transformer
-from gravgrid.columns.stations import Columns
 from gravgrid.survey.network import Adjustment, adjust, listing
 from gravgrid.survey.tide import EPOCH, longman
 from gravgrid.survey.times import utc_times
@@ -175,5 +175,6 @@ def adjust_survey(
     found = adjust(usable, held, int(drift_degree))
     result = places.join(found.stations).rename_axis("station").reset_index()
     options = {"tide": tide, "drift_degree": drift_degree, "max_gap": max_gap, "timezone": timezone}
+    options["date_order"] = date_order
     result.attrs.update(source=named.source, bases=held, **options, **_report(named, found))
     return result

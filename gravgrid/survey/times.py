@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gravgrid.errors import InputError, check_choice
 from gravgrid.columns.stations import Columns
+from gravgrid.errors import InputError, check_choice
 
 _OFFSET = r"(?:UTC|GMT)?\s*(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?"
 _ZONED = re.compile(

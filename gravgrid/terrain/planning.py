@@ -76,6 +76,8 @@ def _seconds_per_point(model: Model, for_stations: bool) -> float:
 def plan_terrain(dem: Dems, stations: DataFrame | None = None, **options: Any) -> Plan:
     """Check the input of `terrain_correction`, and size the job without doing it."""
     crs, columns, _ = (options.pop(name, None) for name in ("crs", "columns", "zones"))
+    if stations is not None and options.get("bounds") is not None:
+        raise InputError("--bounds limits a grid. For stations, leave it out.")
     model = Model(dem, for_stations=stations is not None, **options)
     window, size = model.window, tile_size(model, model.window)
     for part in model.parts:

@@ -10,17 +10,28 @@ from numpy.typing import NDArray
 from pandas import DataFrame
 from pyproj import CRS
 
+from gravgrid.columns.stations import Columns
 from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.geometry.grid import Floats
-from gravgrid.columns.stations import Columns
 from gravgrid.terrain.batches import Found, Sites, compute_at
 from gravgrid.terrain.model.assembly import Model
 
 _PLAUSIBLE, _NEVER_PLAUSIBLE = 10.0, 100.0  # metres off the DEM, besides the relief round about
+_FOOT = 0.3048
 
 
 def _is_on_a_dem(model: Model, x: Any, y: Any, crs: CRS | None) -> NDArray[np.bool_]:
     return np.asarray(np.any([part.holds(x, y, crs) for part in model.parts], axis=0))
+
+
+def whole_rows(columns: Columns, *names: str) -> NDArray[np.bool_]:
+    """Which rows have all these values. At least one must."""
+    if not (is_whole := columns.complete(*names)).any():
+        raise InputError(
+            f"No row of {columns.source} has all of {', '.join(names)}. "
+            "Fill them in, or name other columns with --columns."
+        )
+    return is_whole
 
 
 def sites_of(model: Model, columns: Columns, crs: Any) -> Sites:
@@ -38,7 +49,7 @@ def sites_of(model: Model, columns: Columns, crs: Any) -> Sites:
             "or give --station-height dem."
         )
     names = columns.position_names(crs)
-    is_whole = columns.complete(*names, *(() if model.station_height == "dem" else ("height",)))
+    is_whole = whole_rows(columns, *names, *(() if model.station_height == "dem" else ("height",)))
     height = columns.numbers("height") if columns.has("height") else np.full(len(x), np.nan)
     if not _is_on_a_dem(model, x, y, system).any():
         fix = "Check the DEM, and give the CRS of x and y with --crs."
@@ -48,6 +59,17 @@ def sites_of(model: Model, columns: Columns, crs: Any) -> Sites:
             fix = f"Its {names[0]} and {names[1]} look swapped. Give --columns {swap}."
         raise InputError(f"No station of {source} lies on the DEM. {fix}")
     return Sites(np.where(is_whole, x, np.nan), y, height, system)
+
+
+def _feet_advice(heights: Floats, ground: Floats) -> str | None:
+    """The fix, if the stations and the DEM differ by the factor between feet and metres."""
+    is_telling = (abs(ground) > _PLAUSIBLE) & np.isfinite(heights)
+    ratio = np.median(heights[is_telling] / ground[is_telling]) if is_telling.any() else 1
+    if abs(ratio * _FOOT - 1) < 0.1:
+        return "They look like feet: give --columns height=NAME:ft."
+    if abs(ratio / _FOOT - 1) < 0.1:
+        return "The DEM looks like feet: give --dem-units ft."
+    return None
 
 
 def _comment(model: Model, columns: Columns, sites: Sites, found: Found) -> None:
@@ -72,6 +94,7 @@ def _comment(model: Model, columns: Columns, sites: Sites, found: Found) -> None
         advice = f"{done}; for airborne or underground stations, give --station-height measured."
     else:
         advice = "Unless they are airborne or underground, check their heights and positions."
+    advice = _feet_advice(sites.height, found.ground) or advice
     worst = abs(found.misfit[is_odd]).max(initial=0)
     name(
         is_odd,
