@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import dask
 import numpy as np
 from scipy.spatial import Delaunay, QhullError
+from threadpoolctl import threadpool_limits
 
 from gravgrid.arrays.labels import label
 from gravgrid.columns import headers
@@ -74,10 +75,12 @@ def grid(
     plane = _Plane.through(indices, values)
     places = ground.places(*indices.T)
     patches = Patches(indices, places, values - plane.at(*indices.T), ground.grid.window, spacing)
-    style, errors = patches.cross_validate()
-    if max_distance is None:
-        max_distance = max(_usual_gap(patches), 2 * spacing)
-    surface = _Surface(ground, plane, patches, style, ground.chord(max_distance)).compute()
+    # BLAS threads only contend over such small matrices, and stall if a core is taken.
+    with threadpool_limits(1, user_api="blas"):
+        style, errors = patches.cross_validate()
+        if max_distance is None:
+            max_distance = max(_usual_gap(patches), 2 * spacing)
+        surface = _Surface(ground, plane, patches, style, ground.chord(max_distance)).compute()
     if np.isnan(surface).all():
         raise InputError(
             f"No station of {reader.source} is within {max_distance:.0f} m of a cell. "
