@@ -11,9 +11,9 @@ from dask.task_spec import Task
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from gravgrid.arrays.sampling import sample
 from gravgrid.geometry.grid import Floats
 from gravgrid.geometry.ground import Footprint
-from gravgrid.arrays.sampling import sample
 from gravgrid.terrain.exact import exact_sum
 from gravgrid.terrain.fast.points import points_pull
 from gravgrid.terrain.fast.pyramid import Blocks

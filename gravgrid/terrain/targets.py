@@ -11,10 +11,10 @@ import numpy as np
 from dask.base import tokenize
 from dask.task_spec import Task, TaskRef
 
+from gravgrid.arrays.sampling import centres
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats, Grid, Window
 from gravgrid.geometry.ground import Footprint, Ground
-from gravgrid.arrays.sampling import centres
 from gravgrid.terrain.batches import Sites, batch_result, batches, footings
 from gravgrid.terrain.fast.pyramid import Blocks
 from gravgrid.terrain.grids import lazy_grid, tile_size

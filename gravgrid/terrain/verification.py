@@ -12,10 +12,10 @@ from dask.task_spec import Task
 from numpy.typing import NDArray
 from xarray import DataArray
 
-from gravgrid.errors import InputError
-from gravgrid.geometry.grid import Floats, Window
 from gravgrid.arrays.labels import grid_of
 from gravgrid.arrays.windows import Reader, window_reader
+from gravgrid.errors import InputError
+from gravgrid.geometry.grid import Floats, Window
 from gravgrid.terrain.batches import Sites, footings
 from gravgrid.terrain.exact import exact_pull
 from gravgrid.terrain.grids import cell_points

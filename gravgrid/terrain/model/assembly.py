@@ -9,11 +9,11 @@ from typing import Any
 from dask.base import tokenize
 from xarray import DataArray
 
+from gravgrid.arrays.sampling import Sampler
 from gravgrid.constants import ROCK_DENSITY, WATER_DENSITY
 from gravgrid.errors import InputError, check_choice, check_density
 from gravgrid.geometry.grid import Window
 from gravgrid.geometry.ground import Bounds, Ground
-from gravgrid.arrays.sampling import Sampler
 from gravgrid.terrain.model.heights import Heights, warn
 from gravgrid.terrain.model.materials import Airy, Materials
 from gravgrid.terrain.model.nesting import nest

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gravgrid.arrays.sampling import Sampler
 from gravgrid.constants import ROCK_DENSITY
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Window
-from gravgrid.arrays.sampling import Sampler
 from gravgrid.terrain.model.heights import warn
 from gravgrid.terrain.model.nesting import Part
 from gravgrid.terrain.model.sheets import Layer, Sheet, Singles

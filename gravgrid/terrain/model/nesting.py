@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import CRS
 
+from gravgrid.arrays.sampling import sample
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.ground import Ground
-from gravgrid.arrays.sampling import sample
 from gravgrid.terrain.model.heights import Heights
 from gravgrid.terrain.model.sheets import Singles
 
