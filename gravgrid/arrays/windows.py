@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -62,8 +63,23 @@ class Reader:
 class _LazyCells:
     def __init__(self, data: Any) -> None:
         self._data = data
+        distributed = sys.modules.get("distributed")
+        self._is_on_cluster = bool(distributed and distributed.futures_of(data))
+
+    def _fetch(self, part: Any) -> Any:
+        """Chunks that were persisted on a cluster can only come through a client."""
+        from distributed import get_worker, worker_client
+
+        try:
+            get_worker()
+        except ValueError:
+            return part.compute()
+        with worker_client() as client:
+            return client.compute(part, sync=True)
 
     def __getitem__(self, slices: tuple[slice, slice]) -> NDArray[Any]:
+        if self._is_on_cluster:
+            return np.asarray(self._fetch(self._data[slices]))
         # The caller is already a task: it must not wait on its own pool or take its callbacks.
         values: NDArray[Any] = self._data[slices].compute(scheduler=get_sync, callbacks=())
         return values

@@ -99,11 +99,16 @@ def grid(
         "smoothing": style.smoothing,
         "stations": len(x),
         "duplicates": duplicates,
-        "cross_validation_rms": float(np.sqrt(np.mean(errors**2))),
+        "cross_validation_rms": _held_out_rms(errors, len(values)),
         "cross_validation_points": len(errors),
     }
     known = {key: value for key, value in attrs.items() if value is not None}
     return label(surface, ground.grid, column, known)
+
+
+def _held_out_rms(errors: Floats, count: int) -> float:
+    """The plane saw every station, so its three terms flatter a small survey."""
+    return float(np.sqrt(np.mean(errors**2)) * count / (count - 3)) if count > 3 else float("nan")
 
 
 class _Plane(NamedTuple):

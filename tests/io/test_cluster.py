@@ -4,6 +4,7 @@ import socket
 
 import dask
 import numpy as np
+import pandas as pd
 import pytest
 
 import gravgrid
@@ -86,3 +87,22 @@ def test_an_unreachable_scheduler(tmp_path, monkeypatch):
         with pytest.raises(InputError, match="No dask scheduler"):
             write_grid(dem(heights()), tmp_path / "a.tif", scheduler=address)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("ignore::gravgrid.GravgridWarning")
+def test_stations_reductions_filters_and_persisted_dems_on_a_cluster(tmp_path):
+    source = open_dem(save(tmp_path / "dem.tif", fractal(64, 900).astype("f4")))
+    table = pd.DataFrame(
+        {"x": source.x[5::9], "y": source.y[5::9], "height": 400, "gravity": 979e3}
+    )
+
+    def results(ground):
+        anomalies = gravgrid.reduce(table, ground, sea=True).complete_bouguer_anomaly
+        terms = gravgrid.corrections(ground).compute()
+        return anomalies, terms.to_array(), gravgrid.separate(ground, 200).residual.compute()
+
+    expected = results(source)
+    with local_cluster(n_workers=2) as cluster, distributed.Client(cluster):
+        for ground in source, source.chunk(40).persist():
+            for found, wanted in zip(results(ground), expected, strict=True):
+                assert np.array_equal(found, wanted, equal_nan=True)

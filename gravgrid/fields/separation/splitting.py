@@ -160,7 +160,7 @@ def _separated(
     if not grid.chunks:
         parts = _computed(parts)
     attrs = {"units": grid.attrs.get("units", "mGal"), **settings}
-    named = {"input": grid.attrs.get("source"), "variable": grid.name}
+    named = {"source": grid.attrs.get("source"), "variable": grid.name}
     attrs |= {key: str(value) for key, value in named.items() if value}
     layers = {
         key: label_like(part, grid, ground.grid, key, {**attrs, "long_name": f"{key} field"})
