@@ -116,7 +116,7 @@ def test_pages_and_streaming_give_the_same_answer(monkeypatch):
 def test_a_full_pool_is_enlarged(monkeypatch):
     dem = terrains.dem(terrains.fractal(128, 900))
     expected, make = gravgrid.terrain_correction(dem), sources.new_pool
-    monkeypatch.setattr(sources, "new_pool", lambda capacity: make(max(capacity // 1000, 1)))
+    monkeypatch.setattr(sources, "new_pool", lambda capacity: make(max(capacity // 1000, 16)))
     assert np.array_equal(gravgrid.terrain_correction(dem), expected)
 
 

@@ -20,7 +20,7 @@ def compare(chords, tops, grade, fast, exact):
     k = 1 / 6371000
     top, point = log_height(load(tops, 0), k), log_height(1500.0, k)
     scale = source_scale(top, k) * target_scale(point, k)
-    store(fast, 0, pull(load(chords, 0), top, point, k, grade) * scale)
+    store(fast, 0, pull(load(chords, 0), top, point, k, grade, 0.0) * scale)
     for lane in range(16):
         exact[lane] = column(chords[lane], 1500.0, tops[lane], k)
 

@@ -164,7 +164,7 @@ def _interpolated_blur(box: Box, outlook: Outlook, rim: Rim, typical: float, rul
     is_smooth = _is_smooth(
         box, outlook.least_gap, 0.9 * rim.distance - 2 * outlook.radius, relief, rules
     )
-    if blur == 0 or not (outlook.is_leaf or (outlook.radius <= 4 * blur and is_smooth)):
+    if blur == 0 or not (outlook.is_leaf or (outlook.radius <= 7 * blur and is_smooth)):
         return 0.0
     return smaller(blur, 0.08 * rim.distance)
 
@@ -243,9 +243,10 @@ def judge(block: Outline, box: Box, outlook: Outlook, rules: Rules) -> View:
 
 
 @inline
-def short_form_error(slope: Lanes) -> Lanes:
-    """What the short form of a column's pull misses, per unit of G ρ A κ."""
-    return smaller(slope * slope * slope * 0.04, larger(slope * 0.4 - 2.5, 0.5))
+def short_form_error(slope: Lanes, angle: Any) -> Lanes:
+    """What the short form of a column's pull misses, per unit of G ρ A κ, this angle away."""
+    steep = smaller(slope * slope * slope * 0.04, larger(slope * 0.4 - 2.5, 0.5))
+    return steep + smaller(slope, 1.0) * (smaller(slope, 1.0) + angle) * angle
 
 
 @inline

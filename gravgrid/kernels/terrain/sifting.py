@@ -79,12 +79,6 @@ class _Needs(NamedTuple):
 
 
 @inline
-def _missed(block: Outline, view: View, curvature: float) -> Lanes:
-    slope, angle = view.relief / view.nearest, view.nearest * curvature
-    return block.weight * (short_form_error(slope) + slope * (slope + angle) * angle)
-
-
-@inline
 def _with(needs: _Needs, block: Outline, view: View, missed: Lanes, is_listed: Mask) -> _Needs:
     return _Needs(
         smaller(needs.gap, where(is_listed, view.nearest - block.radius * 0.6, math.inf)),
@@ -168,7 +162,8 @@ def sift(
             for verdict in range(DROP):
                 row, count = lists.ids[verdict], lists.counts[verdict]
                 lists.counts[verdict] += append_where(verdicts == verdict, queue, start, row, count)
-            missed = _missed(block, view, rules.curvature)
+            slope, angle = view.relief / view.nearest, view.nearest * rules.curvature
+            missed = block.weight * short_form_error(slope, angle)
             light = _with(light, block, view, missed, verdicts == LIGHT)
             heavy = _with(heavy, block, view, missed, verdicts == HEAVY)
             on_rim = _with(on_rim, block, view, missed, (verdicts == BLUR) | (verdicts == CUT))

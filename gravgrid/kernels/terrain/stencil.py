@@ -66,12 +66,16 @@ def _blend_table(
     for at in range(0, entries, WIDTH):
         near, far = load(table[NEAR_CHORD2], at), load(table[FAR_CHORD2], at)
         near_area, far_area = load(table[NEAR_AREA], at), load(table[FAR_AREA], at)
-        base = near_area * inverse_root(near, grade) + far_area * inverse_root(far, grade)
-        store(table[BASE], at, base)
-        lone = load(table[LONE_AREA], at) * inverse_root(load(table[LONE_CHORD2], at), grade)
-        store(table[LONE_BASE], at, lone)
         mean = (near_area * near + far_area * far) / (near_area + far_area + 1e-20)
-        store(table[DROP], at, mean * (0.5 * curvature))
+        drop, lone = mean * (0.5 * curvature), load(table[LONE_CHORD2], at)
+        base = near_area * inverse_root(drop * drop + near, grade)
+        store(table[BASE], at, base + far_area * inverse_root(drop * drop + far, grade))
+        store(
+            table[LONE_BASE],
+            at,
+            load(table[LONE_AREA], at) * inverse_root(drop * drop + lone, grade),
+        )
+        store(table[DROP], at, drop)
 
 
 @inline

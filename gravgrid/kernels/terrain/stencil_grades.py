@@ -2,6 +2,7 @@
 
 import math
 
+from gravgrid.constants import EARTH_RADIUS
 from gravgrid.kernels.compile import inline, step
 from gravgrid.kernels.terrain.acceptance import Rules, grade_for, largest_light, short_form_error
 from gravgrid.kernels.terrain.column import (
@@ -35,7 +36,7 @@ def _missed_close_by(stencil: Stencil, dealt: Dealt, row: int, column: int, stri
     for index in range(9):
         at = source_at(stencil, dealt, row + index // 3 - 1, column + index % 3 - 1, strip)
         slope = magnitude(load(dealt.tops, at) - targets) * ((4.0 if index == 4 else 1.0) / size)
-        missed += load(dealt.masses, at) * short_form_error(larger(slope, 0.0))
+        missed += load(dealt.masses, at) * short_form_error(larger(slope, 0.0), 0.0)
     return missed
 
 
@@ -56,7 +57,9 @@ def _missed(stencil: Stencil, dealt: Dealt, top: int, strip: int) -> tuple[float
             tops, masses = load(dealt.tops, at), load(dealt.masses, at)
             distance = max(abs(row - top - 3.5) * down, abs(column - 3.5) * across, 3 * across)
             relief, near = larger(larger(tops - low, high - tops), 0.0), 1 / max(distance, least)
-            short += masses * short_form_error(relief * (1 / distance))
+            short += masses * short_form_error(
+                relief * (1 / distance), distance * (1 / EARTH_RADIUS)
+            )
             excess = smaller(larger(relief * near - LONE_SLOPE, 0.0) * 0.2 + 0.003, 0.5)
             lone += masses * excess * near**3
     return peak(short) * down * across, peak(lone) * down * across * max(down, across) ** 2 / 6

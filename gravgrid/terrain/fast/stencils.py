@@ -93,12 +93,12 @@ def _columns(
     return np.stack([np.exp(nodes), areas])
 
 
-def _own_columns(lattice: Lattice, knots: Floats, panels: tuple[int, int]) -> Floats:
+def _own_columns(lattice: Lattice, knots: Floats, panels: tuple[int, int], count: int) -> Floats:
     """The target's own cell, as (2, knots, columns)."""
     v, u, weights = _samples(2 * panels[0], 2 * panels[1], 4)
     in_ring = np.maximum(abs(u), abs(v)) > 0.25
     ring = v[in_ring], u[in_ring], weights[in_ring]
-    outermost = _columns(lattice, knots, np.zeros((1, 2)), ring, 3 + (max(panels) > 2))
+    outermost = _columns(lattice, knots, np.zeros((1, 2)), ring, count)
     shrunk = outermost * 0.25 ** np.arange(_OWN_HALVINGS)[:, None]
     return shrunk.reshape(2, len(knots), -1)
 
@@ -189,7 +189,10 @@ def _tables(
     """(knots, BASE, entries), and the offsets of the entries after the first two of each offset."""
     is_own = ~offsets.any(axis=1)
     is_near = np.hypot(*(offsets * sides).T) < 3 * max(sides)
-    counts = np.where(is_near, _node_counts(offsets, sides, rules), 2) * (is_counted & ~is_own)
+    # Further columns are summed for all of a leaf's targets, so they must lie within the margin.
+    is_within = (abs(offsets) < offsets.max(axis=0) - LEAF + 2).all(axis=1)
+    wanted = _node_counts(offsets, sides, rules)
+    counts = np.where(is_within, wanted, 2) * (is_counted & ~is_own)
     row_panels, column_panels = (2 * math.ceil(side / min(sides) - 0.3) for side in sides)
     main = np.zeros((2, len(knots), len(offsets), 2))
     main[0] = 1.0  # a harmless distance, where there is no area
@@ -198,13 +201,13 @@ def _tables(
         *zip(counts[counts > 0].tolist(), is_near[counts > 0].tolist(), strict=True)
     }:
         chosen = (counts == count) & (is_near == near)
-        samples = _samples(row_panels, column_panels, 4) if near else _samples(1, 1, 3)
+        samples = _samples(row_panels, column_panels, 4) if near else _samples(1, 1, count + 1)
         columns = _columns(lattice, knots, offsets[chosen].astype(float), samples, count)
         main[:, :, chosen] = columns[..., :2]
         extra.append(columns[..., 2:].reshape(2, len(knots), -1))
         extra_offsets.append(np.repeat(offsets[chosen], count - 2, axis=0))
     if has_own_cell and is_counted[is_own].all():
-        extra.append(_own_columns(lattice, knots, (row_panels, column_panels)))
+        extra.append(_own_columns(lattice, knots, (row_panels, column_panels), int(wanted.max())))
         extra_offsets.append(np.zeros((extra[-1].shape[-1], 2), np.int64))
     further = np.concatenate([np.empty((2, len(knots), 0)), *extra], axis=-1)
     entries = len(offsets) + further.shape[-1]
