@@ -3,7 +3,7 @@
     python benchmarks/run.py rivals
     python benchmarks/run.py --json figures.json --page docs/benchmarks.md
 
-With no sections named it runs them all, which takes about 25 minutes and 4 GB of disk on two cores.
+With no sections named it runs them all, which takes about 25 minutes and 6 GB of disk on two cores.
 """
 
 import argparse
