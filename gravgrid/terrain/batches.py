@@ -53,7 +53,6 @@ class Found(NamedTuple):
     correction: Floats
     coverage: Floats
     zones: Floats  # (stations, zones)
-    points: Floats
     ground: Floats
     misfit: Floats
     relief: Floats
@@ -105,7 +104,9 @@ def batch_result(
         np.maximum(correction, 0) if model.is_never_negative else correction,
         shares,
         zones,
-        *footing,
+        footing.ground,
+        footing.misfit,
+        footing.relief,
     )
 
 
@@ -149,7 +150,7 @@ def compute_at(model: Model, sites: Sites) -> Found:
             pager.graph[key] = Task(key, batch_result, pager.model_ref, part, own, names, *pages)
             members.append(batch)
             keys.append(key)
-    widths = {"zones": (len(model.settings.zones),), "points": (6,)}
+    widths = {"zones": (len(model.settings.zones),)}
     found = Found(*(np.full((len(sites.x), *widths.get(f, ())), np.nan) for f in Found._fields))
     for batch, piece in zip(members, pager.compute(keys), strict=True):
         for whole, values in zip(found, piece, strict=True):

@@ -23,7 +23,6 @@ from gravgrid.terrain.sectors import zone_pulls
 _LARGEST_TILE, _SMALLEST_TILE, _SECTOR_TILE = 1024, 16, 128  # cells along a side
 _TILES = {"fast": _LARGEST_TILE, "exact": 32}
 _LONGEST_TILE = 300_000.0  # metres; a tile must be small beside the Earth
-_GROUP = 2048  # cells along the side of a group of tiles that share one list of pages
 
 
 def largest_tile(ground: Ground, window: Window) -> int:
@@ -88,7 +87,7 @@ def lazy_grid(model: Model, window: Window, size: int) -> da.Array:
     """The correction over a window of the model's grid, in tiles of `size` cells."""
     name, pager = f"terrain-{tokenize(model.token, tuple(window), size)}", Pager(model)
     whole = window.shifted(-window.top, -window.left)
-    for group in whole.tiles(size * max(1, min(2, _GROUP // size))):
+    for group in whole.tiles(2 * size):  # four tiles share one list of pages
         names: tuple[SheetPage, ...] = ()
         pages: list[TaskRef] = []
         if model.settings.method != "exact":

@@ -45,8 +45,13 @@ class Pager:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self.model_ref = TaskRef(f"terrain-model-{model.token}")
-        self.graph: dict[Any, Any] = {self.model_ref.key: Task(self.model_ref.key, _same, model)}
+        self.graph: dict[Any, Any] = {}
+        self.model_ref = self.hold(f"terrain-model-{model.token}", model)
+
+    def hold(self, key: str, value: Any) -> TaskRef:
+        """Put in the graph, once, something that many tasks need."""
+        self.graph[key] = Task(key, _same, value)
+        return TaskRef(key)
 
     def needed(self, footprint: Footprint) -> tuple[tuple[SheetPage, ...], list[TaskRef]]:
         """The names of the pages for targets in a footprint, and references to them."""
@@ -92,5 +97,5 @@ class Pager:
         return TaskRef(key)
 
 
-def _same(model: Model) -> Model:
-    return model
+def _same(value: Any) -> Any:
+    return value

@@ -9,7 +9,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
-from dask.task_spec import Task, TaskRef
+from dask.task_spec import Task
 
 from gravgrid.arrays.sampling import centres
 from gravgrid.errors import InputError
@@ -89,8 +89,7 @@ class Targets:
         reference = pager.model_ref
         if held is not None:
             name = f"{name}-{tokenize(held)}"
-            reference = TaskRef(f"{name}-input")
-            pager.graph[reference.key] = Task(reference.key, partial(lambda value: value, held))
+            reference = pager.hold(f"{name}-input", held)
         return self._array(
             name, pager, lambda key, tile: Task(key, function, reference, window=tile)
         )
