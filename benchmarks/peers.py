@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from gravgrid.arrays.labels import grid_of
-from gravgrid.geometry.ground import Ground
+from gravgrid.geometry.georeference import Georeference
+from gravgrid.grids.labels import grid_of
 
 DENSITY = 2670.0
 
 
 def _plane(dem):
     """Cell centres on a plane, with the true cell size of the DEM's middle. Both peers are flat."""
-    down, across = Ground.of(grid_of(dem)).cell_sides()
+    down, across = Georeference.of(grid_of(dem)).cell_sides()
     return np.arange(dem.shape[1]) * across, np.arange(dem.shape[0]) * down
 
 

@@ -8,9 +8,9 @@ from scipy.ndimage import map_coordinates
 
 import dems
 import gravgrid
-from gravgrid.arrays.labels import grid_of
 from gravgrid.fields.separation.points import offsets_at, on_circles
-from gravgrid.geometry.ground import Ground
+from gravgrid.geometry.georeference import Georeference
+from gravgrid.grids.labels import grid_of
 from measure import cost_of, gravgrid_command
 
 
@@ -28,7 +28,7 @@ def against_scipy(source, folder, size=8192, radius=1000.0, strip=64):
 
     grid, points = grid_of(field), on_circles([radius, 2 * radius, 3 * radius], [4, 4, 8])
     rows, columns = size // 2 + np.arange(strip), np.arange(size)
-    offsets = offsets_at(Ground.of(grid), points, grid.window, rows, columns)
+    offsets = offsets_at(Georeference.of(grid), points, grid.window, rows, columns)
     places = np.stack([rows[:, None] + offsets.down, columns + offsets.across], axis=1)
     started = time.process_time()
     mean = sum(map_coordinates(field.values, at, float, order=1, cval=np.nan) for at in places) / 16

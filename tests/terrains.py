@@ -3,8 +3,8 @@
 import numpy as np
 from pyproj import CRS
 
-from gravgrid.arrays.labels import label
 from gravgrid.geometry.grid import Grid, Transform
+from gravgrid.grids.labels import label
 
 
 def dem(heights, cell=30.0, crs=None, corner=(0.0, 0.0), angle=0.0):

@@ -30,8 +30,8 @@ from gravgrid.cli.reporting import say
 @options.quiet
 def command(source: Path, dems: tuple[str, ...], variable: str | None, **values: Any) -> None:
     """Estimate the density of the topography, by Nettleton's and Parasnis's methods."""
-    from gravgrid.columns.stations import Columns
     from gravgrid.io.output.pictures import PICTURE_SUFFIXES, write_picture
+    from gravgrid.tables.stations import StationTable
 
     job, (ground, recipe) = Job.take(values), take_reduction(dems, values, variable)
     if job.output:
@@ -47,7 +47,7 @@ def command(source: Path, dems: tuple[str, ...], variable: str | None, **values:
             if error < 10
             else f"{name}: {density:.0f} ± {error:.0f} kg/m³"
         )
-    if not (dems or Columns(table).has("terrain_correction")):
+    if not (dems or StationTable(table).has("terrain_correction")):
         say(
             "Warning: with no --dem and no terrain_correction column, these rest on the slab alone."
         )

@@ -85,10 +85,12 @@ class Job:
 
     def read_table(self, path: Path, columns: str | None, encoding: str | None) -> DataFrame:
         """Also says which columns were recognised."""
-        from gravgrid.columns.stations import Columns
+        from gravgrid.tables.stations import StationTable
 
         table = gravgrid.read_table(path, columns=columns, encoding=encoding)
-        self.say(f"Read {len(table):,} rows of {path.name}. Columns: {Columns(table).describe()}.")
+        self.say(
+            f"Read {len(table):,} rows of {path.name}. Columns: {StationTable(table).describe()}."
+        )
         return table
 
     def read_stations(self, path: Path, columns: str | None, encoding: str | None) -> DataFrame:

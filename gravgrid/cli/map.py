@@ -55,10 +55,10 @@ if TYPE_CHECKING:
 @options.quiet
 def command(source: Path, names: tuple[str, ...], dpi: int, **values: Any) -> None:
     """Draw a grid, or a table of stations, as a map in a PNG, PDF or SVG file."""
-    from gravgrid.columns.stations import Columns
     from gravgrid.io.output.pictures import PICTURE_SUFFIXES, write_picture
     from gravgrid.io.previews import is_table
     from gravgrid.plots.points import default_column
+    from gravgrid.tables.stations import StationTable
 
     job, dem_crs = Job.take(values), values.pop("dem_crs")
     reading = values.pop("columns"), values.pop("encoding")
@@ -68,7 +68,7 @@ def command(source: Path, names: tuple[str, ...], dpi: int, **values: Any) -> No
     if is_table(source):
         data = job.read_table(source, *reading)
         if not names:
-            names = (default_column(Columns(data)),)
+            names = (default_column(StationTable(data)),)
             job.say(f"Drawing {names[0]}. Pick another column with --column.")
         values["variable"] = names
     else:

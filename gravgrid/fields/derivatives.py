@@ -12,12 +12,12 @@ import numpy as np
 from xarray import DataArray
 
 from gravgrid._version import __version__
-from gravgrid.arrays.labels import as_raster, grid_of, label_like, source_of
-from gravgrid.arrays.windows import Reader, window_reader
 from gravgrid.errors import GravgridWarning, InputError, check_choice, check_range
 from gravgrid.fields.frames import Frames
 from gravgrid.fields.spectra import Spectrum, as_one_task, check_size
 from gravgrid.geometry.grid import Floats, Grid
+from gravgrid.grids.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.grids.windows import Reader, window_reader
 
 MOST_CELLS = 25_000_000
 _EOTVOS = 1e4  # in a mGal per metre

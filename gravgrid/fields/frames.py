@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gravgrid.errors import InputError
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid
-from gravgrid.geometry.ground import Ground
 
 _STEP = 0.03  # of scale between patches; blending leaves about its square
 _MOST_PATCHES = 150
@@ -44,7 +44,7 @@ class Frames:
     """
 
     def __init__(self, grid: Grid, source: str) -> None:
-        self.shape, self._ground = grid.shape, Ground.of(grid)
+        self.shape, self._georef = grid.shape, Georeference.of(grid)
         self._probes = [np.linspace(0, n - 1, min(n, _PROBES)) for n in grid.shape]
         with np.errstate(all="ignore"):
             steps, self._pole = self._measure(self._probes[0][:, None], self._probes[1])
@@ -79,10 +79,10 @@ class Frames:
 
     def _measure(self, rows: ArrayLike, columns: ArrayLike) -> tuple[Floats, Floats]:
         """The steps, and the Earth's axis along u and v, which stays smooth across a pole."""
-        places, i, j = self._ground.places, np.add(rows, 0.5), np.add(columns, 0.5)
+        places, i, j = self._georef.places, np.add(rows, 0.5), np.add(columns, 0.5)
         down = 5 * (places(i + 0.1, j) - places(i - 0.1, j))
         across = 5 * (places(i, j + 0.1) - places(i, j - 0.1))
-        is_plane = self._ground.datum is None
+        is_plane = self._georef.datum is None
         up = np.cross(down, across)
         outward = up[..., 2] if is_plane else (up * places(i, j)).sum(axis=-1)
         axes = np.stack([np.cross(up * outward[..., None], across), across], axis=-1)

@@ -11,15 +11,15 @@ import numpy as np
 from scipy.spatial import Delaunay, QhullError
 from threadpoolctl import threadpool_limits
 
-from gravgrid.arrays.labels import label
-from gravgrid.columns import headers
-from gravgrid.columns.stations import Columns
 from gravgrid.errors import GravgridWarning, InputError, check_range
 from gravgrid.fields.lattice import lattice
 from gravgrid.fields.patches import Patches, Style
 from gravgrid.geometry.crs import horizontal, parse_crs
+from gravgrid.geometry.georeference import Bounds, Georeference, transformer
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.geometry.ground import Bounds, Ground, transformer
+from gravgrid.grids.labels import label
+from gravgrid.tables import headers
+from gravgrid.tables.stations import StationTable
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -67,20 +67,20 @@ def grid(
     check_range("spacing", spacing, 1e-6, 1e6, "m")
     if max_distance is not None:
         check_range("max-distance", max_distance, spacing / 2, 2e7, "m")
-    reader = Columns(table, columns)
+    reader = StationTable(table, columns)
     x, y, values, system = _stations(reader, column, crs, grid_crs)
-    ground = Ground.of(lattice(x, y, system, spacing, bounds))
-    points, duplicates = _thinned(reader, ground, x, y, values, spacing)
+    georef = Georeference.of(lattice(x, y, system, spacing, bounds))
+    points, duplicates = _thinned(reader, georef, x, y, values, spacing)
     indices, values = points[:, :2], points[:, 2]
     plane = _Plane.through(indices, values)
-    places = ground.places(*indices.T)
-    patches = Patches(indices, places, values - plane.at(*indices.T), ground.grid.window, spacing)
+    places = georef.places(*indices.T)
+    patches = Patches(indices, places, values - plane.at(*indices.T), georef.grid.window, spacing)
     # BLAS threads only contend over such small matrices, and stall if a core is taken.
     with threadpool_limits(1, user_api="blas"):
         style, errors = patches.cross_validate()
         if max_distance is None:
             max_distance = max(_usual_gap(patches), 2 * spacing)
-        surface = _Surface(ground, plane, patches, style, ground.chord(max_distance)).compute()
+        surface = _Surface(georef, plane, patches, style, georef.chord(max_distance)).compute()
     if np.isnan(surface).all():
         raise InputError(
             f"No station of {reader.source} is within {max_distance:.0f} m of a cell. "
@@ -103,7 +103,7 @@ def grid(
         "cross_validation_points": len(errors),
     }
     known = {key: value for key, value in attrs.items() if value is not None}
-    return label(surface, ground.grid, column, known)
+    return label(surface, georef.grid, column, known)
 
 
 def _held_out_rms(errors: Floats, count: int) -> float:
@@ -134,7 +134,7 @@ class _Plane(NamedTuple):
 
 
 class _Surface(NamedTuple):
-    ground: Ground
+    georef: Georeference
     plane: _Plane
     patches: Patches
     style: Style
@@ -142,22 +142,22 @@ class _Surface(NamedTuple):
 
     def tile(self, window: Window) -> Floats:
         rows, columns = np.mgrid[window.slices] + 0.5
-        places = self.ground.places(rows, columns)
+        places = self.georef.places(rows, columns)
         rest = self.patches.blend(window, places, self.style, self.max_distance)
         return self.plane.at(rows, columns) + rest
 
     def compute(self) -> Floats:
-        windows = list(self.ground.grid.window.tiles(_TILE))
+        windows = list(self.georef.grid.window.tiles(_TILE))
         task = dask.delayed(lambda number: self.tile(windows[number]), name="grid")
         tiles = dask.base.compute(*map(task, range(len(windows))))
-        values = np.empty(self.ground.grid.shape)
+        values = np.empty(self.georef.grid.shape)
         for window, tile in zip(windows, tiles, strict=True):
             values[window.slices] = tile
         return values
 
 
 def _stations(
-    reader: Columns, column: str, crs: Any, grid_crs: Any
+    reader: StationTable, column: str, crs: Any, grid_crs: Any
 ) -> tuple[Floats, Floats, Floats, CRS | None]:
     """x, y and the value of every complete row, in the grid's CRS, and that CRS."""
     names = reader.position_names(crs)
@@ -196,10 +196,10 @@ def _parse_grid_crs(crs: Any) -> CRS | None:
 
 
 def _thinned(
-    reader: Columns, ground: Ground, x: Floats, y: Floats, values: Floats, spacing: float
+    reader: StationTable, georef: Georeference, x: Floats, y: Floats, values: Floats, spacing: float
 ) -> tuple[Floats, int]:
     """The mean row, column and value in each half cell, and how many stations were repeats."""
-    points = np.column_stack([*ground.indices(x, y, None), values])
+    points = np.column_stack([*georef.indices(x, y, None), values])
     distinct = _means(points, _SAME_PLACE / spacing)
     if duplicates := len(points) - len(distinct):
         message = (

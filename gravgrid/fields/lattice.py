@@ -9,8 +9,8 @@ from pyproj import CRS
 
 from gravgrid.errors import InputError
 from gravgrid.geometry.crs import map_unit
+from gravgrid.geometry.georeference import Bounds, Georeference
 from gravgrid.geometry.grid import Floats, Grid, Transform
-from gravgrid.geometry.ground import Bounds, Ground
 
 MAX_CELLS = 50_000_000
 _TRUE_SCALE = 0.01  # a map this close to true scale keeps cells of a round size in its own metres
@@ -72,7 +72,7 @@ def _steps(x: float, y: float, crs: CRS | None, spacing: float) -> tuple[float, 
         return spacing, spacing
     step = (1e-6 if crs.is_geographic else 1) / map_unit(crs)
     cell = Grid((1, 1), Transform(step, 0, x - step / 2, 0, -step, y + step / 2), crs)
-    down, across = Ground.of(cell).cell_sides()
+    down, across = Georeference.of(cell).cell_sides()
     if not crs.is_geographic and max(abs(down - 1), abs(across - 1)) < _TRUE_SCALE:
         down = across = 1.0
     return spacing * step / across, spacing * step / down

@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 from xarray import DataArray
 
 from gravgrid._version import __version__
-from gravgrid.arrays.labels import as_raster, grid_of, label_like, source_of
-from gravgrid.arrays.sampling import Sampler
-from gravgrid.arrays.windows import Reader, window_reader
 from gravgrid.errors import GravgridWarning, InputError, check_range
 from gravgrid.fields.background import Background
+from gravgrid.fields.edges import rim_fields
+from gravgrid.fields.equivalent_layer import EquivalentLayer
 from gravgrid.fields.frames import Frames
-from gravgrid.fields.layers import Layer
 from gravgrid.fields.padding import filled
-from gravgrid.fields.rims import rim_fields
 from gravgrid.fields.spectra import as_one_task, check_size
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid
-from gravgrid.geometry.ground import Ground
+from gravgrid.grids.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.grids.sampling import Sampler
+from gravgrid.grids.windows import Reader, window_reader
 
 MOST_CELLS = 4_200_000
 _WIDEST = 3e6  # metres; the layer lies on a flat Earth
@@ -104,10 +104,10 @@ def _usable(
 
 def _map_of(cells: Grid) -> Floats:
     """Metres along two level axes, the first along the rows, from the grid's middle."""
-    ground = Ground.of(cells)
-    box = ground.footprint(cells.window)
+    georef = Georeference.of(cells)
+    box = georef.footprint(cells.window)
     rows, columns = (np.arange(size) + 0.5 for size in cells.shape)
-    return np.moveaxis((ground.mesh(rows, columns) - box.centre) @ box.axes[:2].T, -1, 0)
+    return np.moveaxis((georef.mesh(rows, columns) - box.centre) @ box.axes[:2].T, -1, 0)
 
 
 def _check_slopes(places: Floats, dem: str) -> None:
@@ -125,7 +125,7 @@ def _continued(places: Floats, values: Floats, height: float, clearance: float) 
     inside = (slice(margin, -margin),) * 2
     x, y = (np.pad(part, margin, "reflect", reflect_type="odd") for part in places[:2])
     ground = np.pad(places[2], margin, "edge")
-    layer = Layer(np.stack([x, y, ground]))
+    layer = EquivalentLayer(np.stack([x, y, ground]))
     density, misfit = layer.fit(np.pad(values, margin, "linear_ramp"))
     if misfit > _POOR_FIT:
         _warn(

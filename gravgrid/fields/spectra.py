@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from scipy import fft
 from xarray import DataArray
 
-from gravgrid.arrays.labels import source_of
 from gravgrid.errors import InputError
 from gravgrid.fields.frames import Frames
 from gravgrid.fields.padding import detrended, padded
 from gravgrid.geometry.grid import Floats
+from gravgrid.grids.labels import source_of
 
 Response = Callable[[Floats, Floats], NDArray[Any]]
 

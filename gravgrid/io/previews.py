@@ -9,9 +9,9 @@ from typing import Any
 import rasterio
 import xarray as xr
 
-from gravgrid.arrays.labels import grid_of, label
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Grid, Transform
+from gravgrid.grids.labels import grid_of, label
 from gravgrid.io.rasters import gdal
 from gravgrid.io.rasters.handles import Handle
 from gravgrid.io.rasters.reading import open_grid, open_grids

@@ -13,12 +13,12 @@ from matplotlib.colors import Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 
-from gravgrid.arrays.labels import grid_of
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Grid
+from gravgrid.grids.labels import grid_of
 from gravgrid.plots import points, shading
 from gravgrid.plots.contours import draw_contours
-from gravgrid.plots.layers import Layer, layers_of
+from gravgrid.plots.panels import Panel, panels_of
 from gravgrid.plots.rasters import Raster
 from gravgrid.plots.scales import Scale, caption, choose_scale, period_of
 
@@ -65,28 +65,28 @@ def plot_map(
     """
     _check(limits, centred, contours)
     names = [variable] if isinstance(variable, str) else list(dict.fromkeys(variable or ()))
-    layers = layers_of(data, names, crs, None if hillshade is None else grid_of(hillshade).crs)
-    figure, panels = _page(len(layers), layers[0].frame.tallness, bool(title))
+    panels = panels_of(data, names, crs, None if hillshade is None else grid_of(hillshade).crs)
+    figure, all_axes = _page(len(panels), panels[0].frame.tallness, bool(title))
     veils = {
         frame: shading.veil(hillshade, frame.lattice(_SHADE_PIXELS))
-        for frame in {layer.frame for layer in layers}
+        for frame in {panel.frame for panel in panels}
         if hillshade is not None
     }
-    for axes, layer in zip(panels, layers, strict=True):
-        scale = choose_scale(layer.name, layer.values, centred, limits)
-        _colour_bar(axes, _paint(axes, layer, scale), layer, scale)
+    for axes, panel in zip(all_axes, panels, strict=True):
+        scale = choose_scale(panel.name, panel.values, centred, limits)
+        _colour_bar(axes, _paint(axes, panel, scale), panel, scale)
         if veils:
-            _shade(axes, layer, veils[layer.frame])
+            _shade(axes, panel, veils[panel.frame])
         if stations is not None:
-            x, y = points.marks(stations, stations_crs, layer.frame)
+            x, y = points.marks(stations, stations_crs, panel.frame)
             size = float(np.clip(5000 / max(x.size, 1), 1, 14))
             axes.scatter(
                 x, y, size, "k", edgecolors="w", lw=size**0.5 / 7, zorder=2.5, rasterized=True
             )
-        layer.frame.dress(axes)
-        if len(layers) > 1:
-            axes.set_title(caption(layer.name), fontsize=11, parse_math=False)
-        _contour(axes, layer, scale, contours)
+        panel.frame.dress(axes)
+        if len(panels) > 1:
+            axes.set_title(caption(panel.name), fontsize=11, parse_math=False)
+        _contour(axes, panel, scale, contours)
     if title:
         figure.suptitle(
             title, y=1 - 0.18 / figure.get_figheight(), fontsize=13, parse_math=False, wrap=True
@@ -118,41 +118,41 @@ def _page(count: int, tallness: float, has_title: bool) -> tuple[Figure, list[Ax
     left, right, bottom, top = _MARGINS
     across, down = left + width + right, bottom + height + (top if count > 1 else 0.2)
     page = columns * across, rows * down + (_TITLE if has_title else 0)
-    figure, panels = Figure(figsize=page), []
+    figure, all_axes = Figure(figsize=page), []
     for index in range(count):
         x, y = index % columns * across + left, (rows - 1 - index // columns) * down + bottom
-        panels.append(
+        all_axes.append(
             figure.add_axes((x / page[0], y / page[1], width / page[0], height / page[1]))
         )
-    return figure, panels
+    return figure, all_axes
 
 
-def _paint(axes: Axes, layer: Layer, scale: Scale) -> ScalarMappable:
+def _paint(axes: Axes, panel: Panel, scale: Scale) -> ScalarMappable:
     norm = Normalize(scale.low, scale.high)
     if scale.is_centred and scale.low != -scale.high:
         norm = TwoSlopeNorm(0, scale.low, scale.high)
     style: dict[str, Any] = {"cmap": scale.colours, "norm": norm}
-    if not isinstance(layer.where, Grid):
-        size = float(np.clip(40_000 / layer.values.size, 1, 45))
+    if not isinstance(panel.where, Grid):
+        size = float(np.clip(40_000 / panel.values.size, 1, 45))
         style |= {"edgecolors": "0.25", "linewidths": 0.25 * (size > 8), "rasterized": True}
-        return axes.scatter(*layer.where, size, layer.values, zorder=2, **style)
-    a, b, c, d, e, f = layer.where.transform
-    rows, columns = layer.where.shape
+        return axes.scatter(*panel.where, size, panel.values, zorder=2, **style)
+    a, b, c, d, e, f = panel.where.transform
+    rows, columns = panel.where.shape
     style["transform"] = (
-        Affine2D.from_values(a, d, b, e, c, f).scale(layer.frame.unit) + axes.transData
+        Affine2D.from_values(a, d, b, e, c, f).scale(panel.frame.unit) + axes.transData
     )
     # Colours are blended, not values, since the mean of two directions may be neither.
     style["interpolation_stage"] = "rgba"
-    return axes.imshow(layer.values, origin="lower", extent=(0, columns, 0, rows), **style)
+    return axes.imshow(panel.values, origin="lower", extent=(0, columns, 0, rows), **style)
 
 
-def _colour_bar(axes: Axes, painted: ScalarMappable, layer: Layer, scale: Scale) -> None:
+def _colour_bar(axes: Axes, painted: ScalarMappable, panel: Panel, scale: Scale) -> None:
     """An inset, so that it is as high as the map whatever the aspect."""
-    tallness = layer.frame.tallness
+    tallness = panel.frame.tallness
     across, height = max(tallness, 1), max(0.3 / tallness, 1)
     inset = axes.inset_axes((1 + 0.03 * across, (1 - height) / 2, 0.035 * across, height))
     bar = axes.figure.colorbar(painted, cax=inset, extend=scale.extend)
-    bar.set_label(caption(layer.name, layer.units), parse_math=False)
+    bar.set_label(caption(panel.name, panel.units), parse_math=False)
     inset.set_yscale("linear")
     inset.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 7))
     inset.tick_params(labelsize=9)
@@ -160,27 +160,27 @@ def _colour_bar(axes: Axes, painted: ScalarMappable, layer: Layer, scale: Scale)
         bar.set_ticks(np.linspace(scale.low, scale.high, 5).tolist())
 
 
-def _shade(axes: Axes, layer: Layer, veil: np.typing.NDArray[Any]) -> None:
-    if isinstance(layer.where, Grid):
-        lattice = layer.frame.lattice(_SHADE_PIXELS)
-        under = shading.resampled(Raster(layer.values, layer.where), lattice, bilinear=False)
+def _shade(axes: Axes, panel: Panel, veil: np.typing.NDArray[Any]) -> None:
+    if isinstance(panel.where, Grid):
+        lattice = panel.frame.lattice(_SHADE_PIXELS)
+        under = shading.resampled(Raster(panel.values, panel.where), lattice, bilinear=False)
         veil = veil * np.isfinite(under)[..., None]
     else:
         axes.set_facecolor("0.88")
-    axes.imshow(veil, origin="upper", extent=layer.frame.extent, zorder=1)
+    axes.imshow(veil, origin="upper", extent=panel.frame.extent, zorder=1)
 
 
-def _contour(axes: Axes, layer: Layer, scale: Scale, step: float | None) -> None:
+def _contour(axes: Axes, panel: Panel, scale: Scale, step: float | None) -> None:
     # Where a direction wraps round, every contour would crowd along the seam.
-    if step == 0 or not isinstance(layer.where, Grid) or period_of(layer.name):
+    if step == 0 or not isinstance(panel.where, Grid) or period_of(panel.name):
         return
     if note := draw_contours(
-        axes, Raster(layer.values, layer.where), layer.frame.unit, scale, step
+        axes, Raster(panel.values, panel.where), panel.frame.unit, scale, step
     ):
         axes.annotate(
-            f"{note} {layer.units}".strip(),
+            f"{note} {panel.units}".strip(),
             (1, 0),
-            (0, -20 if layer.frame.is_geographic else -34),
+            (0, -20 if panel.frame.is_geographic else -34),
             xycoords="axes fraction",
             textcoords="offset points",
             ha="right",

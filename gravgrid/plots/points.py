@@ -10,11 +10,11 @@ import numpy as np
 from pandas import DataFrame
 from pyproj import CRS, Transformer
 
-from gravgrid.columns.headers import UNITS
-from gravgrid.columns.stations import Columns
 from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.geometry.grid import Floats
 from gravgrid.plots.frames import Frame
+from gravgrid.tables.headers import UNITS
+from gravgrid.tables.stations import StationTable
 
 _PREFERRED = (
     *("residual", "isostatic_anomaly", "complete_bouguer_anomaly", "simple_bouguer_anomaly"),
@@ -25,7 +25,7 @@ _IN_MGAL = re.compile(
 )
 
 
-def default_column(columns: Columns) -> str:
+def default_column(columns: StationTable) -> str:
     """The result that is furthest along the reduction."""
     own = {plain_name(str(column)): str(column).strip() for column in columns.table.columns}
     for name in _PREFERRED:
@@ -50,7 +50,9 @@ def units_of(name: str) -> str:
     return "mGal" if _IN_MGAL.fullmatch(name) else {**UNITS, "dem_height": "m"}.get(name, "")
 
 
-def positions(columns: Columns, crs: Any, default: CRS | None) -> tuple[Floats, Floats, CRS | None]:
+def positions(
+    columns: StationTable, crs: Any, default: CRS | None
+) -> tuple[Floats, Floats, CRS | None]:
     """Both coordinates are NaN where either is missing."""
     x, y, system = columns.positions(crs, default)
     placed = np.isfinite(x) & np.isfinite(y)
@@ -69,7 +71,7 @@ def positions(columns: Columns, crs: Any, default: CRS | None) -> tuple[Floats, 
 
 def marks(stations: DataFrame, crs: Any, frame: Frame) -> tuple[Floats, Floats]:
     """Where on the axes the stations inside the frame go."""
-    columns = Columns(stations)
+    columns = StationTable(stations)
     x, y, system = positions(columns, crs or (None if frame.crs else "local"), frame.crs)
     if (system is None) != (frame.crs is None):
         raise InputError(

@@ -9,9 +9,9 @@ import dask
 import numpy as np
 from xarray import DataArray
 
-from gravgrid.arrays.labels import grid_of
-from gravgrid.arrays.windows import Reader, window_reader
 from gravgrid.geometry.grid import Floats, Grid, Transform, Window
+from gravgrid.grids.labels import grid_of
+from gravgrid.grids.windows import Reader, window_reader
 
 PIXELS = 1600  # at most, along a side
 _PIECE = 1024  # cells along the side of one read

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from xarray import DataArray
 
-from gravgrid.arrays.labels import grid_of, label, source_of
-from gravgrid.arrays.sampling import Sampler, centres
 from gravgrid.errors import InputError
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid, Window
-from gravgrid.geometry.ground import Ground
+from gravgrid.grids.labels import grid_of, label, source_of
+from gravgrid.grids.sampling import Sampler, centres
 from gravgrid.plots.rasters import Raster, reduced
 
 _OPACITY = 0.4
@@ -33,7 +33,7 @@ def veil(dem: DataArray, lattice: Grid) -> Floats:
 def _window_under(dem: DataArray, lattice: Grid) -> Window:
     Sampler(dem, bilinear=False).check_fits(lattice.crs)
     grid = grid_of(dem)
-    rows, columns = Ground.of(grid).indices(*centres(lattice, lattice.window), lattice.crs)
+    rows, columns = Georeference.of(grid).indices(*centres(lattice, lattice.window), lattice.crs)
     inside = (rows >= 0) & (rows < grid.shape[0]) & (columns >= 0) & (columns < grid.shape[1])
     if not inside.any():
         raise InputError(

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from pandas import DataFrame
 
-from gravgrid.columns.stations import Columns
 from gravgrid.constants import EARTH_RADIUS, ROCK_DENSITY
 from gravgrid.errors import GravgridWarning, InputError, check_range
 from gravgrid.geometry.grid import Floats
 from gravgrid.reduction.reducing import reduce
 from gravgrid.reduction.tables import locate
+from gravgrid.tables.stations import StationTable
 from gravgrid.terrain.batches import Sites
 from gravgrid.terrain.model.assembly import Dems
 
@@ -50,7 +50,7 @@ def _slope(anomaly: Floats, effect: Floats, instrument: Floats, freedom: int) ->
 
 
 def _topography(reduced: DataFrame) -> Floats:
-    columns = Columns(reduced)
+    columns = StationTable(reduced)
     last = "complete" if "complete_bouguer_anomaly" in reduced else "simple"
     return columns.numbers("free_air_anomaly") - columns.numbers(f"{last}_bouguer_anomaly")
 
@@ -82,7 +82,7 @@ def estimate_density(
             doubled = _topography(reduce(table, dem, density=2 * density, **options))
         effect = (doubled - whole) / density
         anomaly = anomaly - (whole - density * effect)
-    columns = Columns(table, options.get("columns"))
+    columns = StationTable(table, options.get("columns"))
     sites = locate(columns, dem, options.get("crs"), options.get("dem_crs"))
     is_known = np.isfinite(anomaly + effect)
     if is_known.sum() < (needed := (trend + 1) * (trend + 2) // 2 + 2):

@@ -10,12 +10,12 @@ import dask.array as da
 import numpy as np
 from xarray import DataArray, Dataset
 
-from gravgrid.arrays.labels import as_raster, grid_of, label_like, source_of
-from gravgrid.arrays.sampling import Sampler, centres
-from gravgrid.arrays.windows import Reader, window_reader
 from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.geometry.georeference import Georeference, transformer
 from gravgrid.geometry.grid import Floats, Grid, Window
-from gravgrid.geometry.ground import Ground, transformer
+from gravgrid.grids.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.grids.sampling import Sampler, centres
+from gravgrid.grids.windows import Reader, window_reader
 from gravgrid.reduction.bodies import root_attraction, uneven_slab
 from gravgrid.reduction.recipe import LONG_NAMES, Recipe
 from gravgrid.terrain.model.assembly import Dems, Model, listed
@@ -25,7 +25,7 @@ from gravgrid.terrain.targets import Targets
 
 def _latitudes(grid: Grid, _: Model, window: Window) -> Floats:
     rows, columns = np.ogrid[window.slices]
-    return np.degrees(Ground.of(grid).angles(rows + 0.5, columns + 0.5)[1])
+    return np.degrees(Georeference.of(grid).angles(rows + 0.5, columns + 0.5)[1])
 
 
 def _densities(grid: Grid, model: Model, window: Window) -> Floats:
@@ -138,7 +138,7 @@ def reduce_grid(
         own = grid_of(listed(dem)[0], options.get("dem_crs")).crs
         if own and grid.crs:
             bounds = transformer(own, grid.crs).transform_bounds(*bounds)
-        window = Ground.of(grid).window_of(bounds)
+        window = Georeference.of(grid).window_of(bounds)
     terms, targets = _terms(dem, grid.crop(window), recipe, terrain, roots, options)
     reader = window_reader(gravity, dtype=np.float64)
     observed = targets.map(partial(_observed, name=name, corner=window), "gravity", reader)

@@ -9,17 +9,17 @@ import numpy as np
 from pandas import DataFrame
 from xarray import DataArray
 
-from gravgrid.arrays.labels import grid_of
-from gravgrid.arrays.sampling import Sampler
-from gravgrid.columns.stations import Columns
 from gravgrid.constants import ROCK_DENSITY
 from gravgrid.errors import GravgridWarning, InputError, check_density
+from gravgrid.geometry.georeference import Georeference, transformer
 from gravgrid.geometry.grid import Floats
-from gravgrid.geometry.ground import Ground, transformer
+from gravgrid.grids.labels import grid_of
+from gravgrid.grids.sampling import Sampler
 from gravgrid.reduction.bodies import root_attraction, uneven_slab
 from gravgrid.reduction.formulas import eotvos_correction
 from gravgrid.reduction.inherited import TERRAIN_RECORD, terrain_record, warn_of_mismatch
 from gravgrid.reduction.recipe import LONG_NAMES, Recipe
+from gravgrid.tables.stations import StationTable
 from gravgrid.terrain.batches import Sites, compute_at
 from gravgrid.terrain.model.assembly import Dems, Model, listed
 from gravgrid.terrain.model.materials import Airy, checked_density
@@ -28,18 +28,18 @@ from gravgrid.terrain.stations import sites_of, terrain_columns, whole_rows
 _FAR_FROM_NORMAL = 400.0  # mGal of median free-air anomaly, which hardly any survey has
 
 
-def locate(columns: Columns, dem: Dems | None, crs: Any, dem_crs: Any) -> Sites:
+def locate(columns: StationTable, dem: Dems | None, crs: Any, dem_crs: Any) -> Sites:
     """Positions and heights, without a look at the DEM's values."""
     own, datum = None, None
     if dem is not None:
         grids = (grid_of(array, dem_crs) for array in listed(dem))
-        finest = min(map(Ground.of, grids), key=lambda ground: np.prod(ground.cell_sides()))
+        finest = min(map(Georeference.of, grids), key=lambda georef: np.prod(georef.cell_sides()))
         own, datum = finest.grid.crs or "local", finest.datum
     x, y, system = columns.positions(crs, own, geographic=datum)
     return Sites(x, y, columns.numbers("height"), system)
 
 
-def _latitudes(columns: Columns, sites: Sites, latitude: float | None) -> Floats:
+def _latitudes(columns: StationTable, sites: Sites, latitude: float | None) -> Floats:
     if sites.crs is not None and sites.crs.geodetic_crs is not None:
         datum = sites.crs.geodetic_crs
         _, angles = transformer(sites.crs, datum).transform(sites.x, sites.y)
@@ -67,7 +67,7 @@ def _density_at(sites: Sites, density: float | DataArray) -> Floats | float:
     return density
 
 
-def _geoid_at(columns: Columns, sites: Sites, geoid: DataArray) -> Floats:
+def _geoid_at(columns: StationTable, sites: Sites, geoid: DataArray) -> Floats:
     sampler, heights = _sampled(geoid, sites, True)
     if (is_missed := np.isnan(heights) & np.isfinite(sites.x + sites.y)).any():
         raise InputError(
@@ -77,7 +77,12 @@ def _geoid_at(columns: Columns, sites: Sites, geoid: DataArray) -> Floats:
 
 
 def _summed(
-    columns: Columns, dem: Dems, crs: Any, density: Any, roots: Airy | None, options: dict[str, Any]
+    columns: StationTable,
+    dem: Dems,
+    crs: Any,
+    density: Any,
+    roots: Airy | None,
+    options: dict[str, Any],
 ) -> tuple[dict[str, Floats], Floats, dict[str, Any]]:
     """The columns that come from the DEM, the slab's share of a density grid, and the record."""
     model = Model(dem, for_stations=True, **options)
@@ -92,7 +97,7 @@ def _summed(
     return added, uneven_slab(total, options, density), model.attrs
 
 
-def _comment(columns: Columns, free_air: Floats) -> None:
+def _comment(columns: StationTable, free_air: Floats) -> None:
     if np.isfinite(free_air).any() and abs(median := np.nanmedian(free_air)) > _FAR_FROM_NORMAL:
         message = (
             f"The free-air anomalies of {columns.source} are about {median:.0f} mGal, which is "
@@ -101,7 +106,7 @@ def _comment(columns: Columns, free_air: Floats) -> None:
         warnings.warn(message, GravgridWarning, stacklevel=4)
 
 
-def _comment_on_water(columns: Columns, options: dict[str, Any], is_summed: bool) -> None:
+def _comment_on_water(columns: StationTable, options: dict[str, Any], is_summed: bool) -> None:
     has_water = options.get("sea") or "water_surface" in options
     if has_water and not is_summed:
         message = "Water counts only in a terrain correction from --dem, so here it has no effect."
@@ -125,7 +130,7 @@ def reduce_table(
 ) -> DataFrame:
     crs, latitude = options.pop("crs", None), options.pop("latitude", None)
     eotvos = options.pop("eotvos", True)
-    columns = Columns(table, options.pop("columns", None))
+    columns = StationTable(table, options.pop("columns", None))
     if options.pop("bounds", None) is not None:
         raise InputError("--bounds limits a grid. For stations, leave it out.")
     gravity, sites = columns.absolute_gravity(), locate(columns, dem, crs, options.get("dem_crs"))

@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from gravgrid.columns.stations import Columns
 from gravgrid.errors import GravgridWarning, InputError, check_range
+from gravgrid.geometry.georeference import transformer
 from gravgrid.geometry.grid import Floats
-from gravgrid.geometry.ground import transformer
 from gravgrid.survey.network import Adjustment, adjust, listing
 from gravgrid.survey.tide import EPOCH, longman
 from gravgrid.survey.times import utc_times
+from gravgrid.tables.stations import StationTable
 
 _FREE_AIR_GRADIENT = 0.3086  # mGal/m
 _SAME_PLACE = {"longitude": 0.002, "latitude": 0.001, "x": 100.0, "y": 100.0, "height": 5.0}
 
 
-def _places(columns: Columns, names: Any, crs: Any) -> pd.DataFrame:
+def _places(columns: StationTable, names: Any, crs: Any) -> pd.DataFrame:
     """Each station's position and height: the median of the rows that give one."""
     x, y, system = columns.positions(crs)
     rows = pd.DataFrame(dict(zip(columns.position_names(crs), (x, y), strict=True)))
@@ -41,7 +41,7 @@ def _places(columns: Columns, names: Any, crs: Any) -> pd.DataFrame:
     return pd.DataFrame(groups.median())
 
 
-def _loops(columns: Columns, times: Any, max_gap: float) -> pd.Series[Any]:
+def _loops(columns: StationTable, times: Any, max_gap: float) -> pd.Series[Any]:
     """A name for each reading's loop. Each meter has loops of its own."""
     meters = columns.text("meter") if columns.has("meter") else np.full(len(times), "", object)
     suffix = np.where(meters == "", "", " of meter " + meters)
@@ -69,7 +69,7 @@ def _checked(bases: Mapping[str, float], names: Any, source: str) -> dict[str, f
     return held
 
 
-def _tide(columns: Columns, places: pd.DataFrame, days: Floats) -> Floats:
+def _tide(columns: StationTable, places: pd.DataFrame, days: Floats) -> Floats:
     if "latitude" not in places:
         raise InputError(
             f"{columns.source} has x and y, but the tide needs longitude and latitude. "
@@ -84,7 +84,7 @@ def _tide(columns: Columns, places: pd.DataFrame, days: Floats) -> Floats:
     return longman(days, longitude, latitude, np.nan_to_num(height))
 
 
-def _usable(columns: Columns, readings: pd.DataFrame) -> pd.DataFrame:
+def _usable(columns: StationTable, readings: pd.DataFrame) -> pd.DataFrame:
     needed = [
         name
         for name in ("loop", "meter", "instrument_height", "reading_error")
@@ -106,7 +106,7 @@ def _usable(columns: Columns, readings: pd.DataFrame) -> pd.DataFrame:
     return readings[is_whole].dropna()
 
 
-def _report(columns: Columns, found: Adjustment) -> dict[str, Any]:
+def _report(columns: StationTable, found: Adjustment) -> dict[str, Any]:
     rows = np.arange(len(columns.table))
     outliers = [
         {
@@ -158,7 +158,7 @@ def adjust_survey(
     """
     check_range("drift-degree", drift_degree, 0, 5, "for the polynomial")
     check_range("max-gap", max_gap, 0.01, 1e5, "hours")
-    named = Columns(table, columns)
+    named = StationTable(table, columns)
     names, times = named.text("station"), utc_times(named, timezone, date_order)
     places, days = _places(named, names, crs), (times - EPOCH) / np.timedelta64(1, "D")
     values = named.numbers("reading") + (_tide(named, places.reindex(names), days) if tide else 0)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gravgrid.columns.stations import Columns
 from gravgrid.errors import InputError, check_choice
+from gravgrid.tables.stations import StationTable
 
 _OFFSET = r"(?:UTC|GMT)?\s*(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?"
 _ZONED = re.compile(
@@ -43,7 +43,7 @@ def _zone(name: str) -> tzinfo:
 
 
 def _refuse(
-    columns: Columns, texts: list[str], is_bad: NDArray[np.bool_] | list[bool], cause: str
+    columns: StationTable, texts: list[str], is_bad: NDArray[np.bool_] | list[bool], cause: str
 ) -> None:
     if np.any(is_bad):
         text = texts[int(np.argmax(is_bad))]
@@ -52,7 +52,7 @@ def _refuse(
         )
 
 
-def _texts(columns: Columns) -> list[str]:
+def _texts(columns: StationTable) -> list[str]:
     """With the date in front, if that has a column of its own."""
     texts = [
         text if text.upper() not in ("*", "NA", "N/A", "NAN", "NAT") else ""
@@ -65,7 +65,7 @@ def _texts(columns: Columns) -> list[str]:
     return texts
 
 
-def _year_first(columns: Columns, texts: list[str], order: str | None) -> list[str]:
+def _year_first(columns: StationTable, texts: list[str], order: str | None) -> list[str]:
     found = [_YEAR_LAST.match(text) for text in texts]
     if order is None:
         is_day = [any(match and int(match[k]) > 12 for match in found) for k in (1, 2)]
@@ -78,7 +78,7 @@ def _year_first(columns: Columns, texts: list[str], order: str | None) -> list[s
     return [_YEAR_FIRST.sub(r"\1-\2-\3", _YEAR_LAST.sub(pattern, text)) for text in texts]
 
 
-def _clock_times(columns: Columns, texts: list[str], local: list[str]) -> pd.DatetimeIndex:
+def _clock_times(columns: StationTable, texts: list[str], local: list[str]) -> pd.DatetimeIndex:
     local = [re.sub(r"(?<=:\d\d),(?=\d)", ".", text) for text in local]
     has_date = [
         bool(re.match(r"\d{4}-\d|\d{8}T", text) or _IN_WORDS.search(text)) for text in local
@@ -100,7 +100,9 @@ def _clock_times(columns: Columns, texts: list[str], local: list[str]) -> pd.Dat
     return pd.DatetimeIndex(times)
 
 
-def utc_times(columns: Columns, zone: str | None, date_order: str | None) -> NDArray[np.datetime64]:
+def utc_times(
+    columns: StationTable, zone: str | None, date_order: str | None
+) -> NDArray[np.datetime64]:
     """NaT where a time is missing."""
     if date_order is not None:
         check_choice("date-order", date_order, ("day-first", "month-first"))

@@ -11,15 +11,15 @@ from dask.task_spec import Task
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from gravgrid.arrays.sampling import sample
+from gravgrid.geometry.georeference import Footprint
 from gravgrid.geometry.grid import Floats
-from gravgrid.geometry.ground import Footprint
+from gravgrid.grids.sampling import sample
 from gravgrid.terrain.exact import exact_sum
 from gravgrid.terrain.fast.points import points_pull
 from gravgrid.terrain.fast.pyramid import Blocks
 from gravgrid.terrain.grids import largest_tile
 from gravgrid.terrain.model.assembly import Model
-from gravgrid.terrain.model.nesting import Part
+from gravgrid.terrain.model.nesting import NestedDem
 from gravgrid.terrain.paging import Pager, SheetPage, pages_by_sheet
 from gravgrid.terrain.sectors import coverage, zone_pulls
 
@@ -40,7 +40,7 @@ class Sites(NamedTuple):
         return Sites(self.x[which], self.y[which], self.height[which], self.crs)
 
 
-class Footing(NamedTuple):
+class Placement(NamedTuple):
     """How stations stand on the DEM."""
 
     points: Floats  # rows of x, y, z, height, lift and reach
@@ -58,8 +58,8 @@ class Found(NamedTuple):
     relief: Floats
 
 
-def _footing(model: Model, part: Part, sites: Sites) -> Footing:
-    rows, columns = part.ground.indices(sites.x, sites.y, sites.crs)
+def _placement(model: Model, part: NestedDem, sites: Sites) -> Placement:
+    rows, columns = part.georef.indices(sites.x, sites.y, sites.crs)
     # A station on the DEM's very edge belongs to the last cell.
     on_rows = np.where(rows == part.extent.bottom, rows - 1e-9, rows)
     on_columns = np.where(columns == part.extent.right, columns - 1e-9, columns)
@@ -76,19 +76,19 @@ def _footing(model: Model, part: Part, sites: Sites) -> Footing:
     lift = np.nan_to_num(misfit) * ~is_afloat * (model.station_height == "warp")
     if model.materials.geoid is not None:
         height = height + model.materials.geoid.at(sites.x, sites.y, sites.crs)
-    reach = np.full_like(lift, WARP_CELLS * max(part.ground.cell_sides()))
-    points = np.column_stack([part.ground.places(rows, columns), height, lift, reach])
-    return Footing(points, ground, misfit, relief)
+    reach = np.full_like(lift, WARP_CELLS * max(part.georef.cell_sides()))
+    points = np.column_stack([part.georef.places(rows, columns), height, lift, reach])
+    return Placement(points, ground, misfit, relief)
 
 
 def batch_result(
     model: Model, part: int, sites: Sites, names: tuple[SheetPage, ...], *blocks: Blocks
 ) -> Found:
-    footing, settings = _footing(model, model.parts[part], sites), model.settings
+    placement, settings = _placement(model, model.parts[part], sites), model.settings
     correction, shares = np.full((2, len(sites.x)), np.nan)
     zones = np.full((len(sites.x), len(settings.zones)), np.nan)
-    if (is_known := np.isfinite(footing.points).all(axis=1)).any():
-        points, pages = footing.points[is_known], pages_by_sheet(model, names, blocks)
+    if (is_known := np.isfinite(placement.points).all(axis=1)).any():
+        points, pages = placement.points[is_known], pages_by_sheet(model, names, blocks)
         if settings.zones:
             zones[is_known] = zone_pulls(model, pages, points)
             correction = zones.sum(axis=1)
@@ -104,9 +104,9 @@ def batch_result(
         np.maximum(correction, 0) if model.is_never_negative else correction,
         shares,
         zones,
-        footing.ground,
-        footing.misfit,
-        footing.relief,
+        placement.ground,
+        placement.misfit,
+        placement.relief,
     )
 
 
@@ -117,9 +117,9 @@ def batches(model: Model, sites: Sites) -> Iterator[tuple[int, NDArray[np.intp]]
         owners[part.holds(sites.x, sites.y, sites.crs)] = index
     most = _MOST_STATIONS.get(model.settings.method, _MOST_BY_DEFAULT)
     for index, part in enumerate(model.parts):
-        rows, columns = part.ground.indices(sites.x, sites.y, sites.crs)
+        rows, columns = part.georef.indices(sites.x, sites.y, sites.crs)
         own = np.flatnonzero((owners == index) & np.isfinite(rows + columns))
-        size = largest_tile(part.ground, part.extent)
+        size = largest_tile(part.georef, part.extent)
         tiles = np.stack([rows[own] // size, columns[own] // size])
         order = np.lexsort([columns[own], rows[own] // 64, *tiles])
         breaks = np.flatnonzero(np.diff(tiles[:, order], axis=1).any(axis=0)) + 1
@@ -127,11 +127,11 @@ def batches(model: Model, sites: Sites) -> Iterator[tuple[int, NDArray[np.intp]]
             yield from ((index, batch) for batch in np.array_split(tile, -(-tile.size // most)))
 
 
-def footings(model: Model, sites: Sites) -> Footing:
-    whole = Footing(np.full((len(sites.x), 6), np.nan), *np.full((3, len(sites.x)), np.nan))
+def placements(model: Model, sites: Sites) -> Placement:
+    whole = Placement(np.full((len(sites.x), 6), np.nan), *np.full((3, len(sites.x)), np.nan))
     for part, batch in batches(model, sites):
         for values, piece in zip(
-            whole, _footing(model, model.parts[part], sites.pick(batch)), strict=True
+            whole, _placement(model, model.parts[part], sites.pick(batch)), strict=True
         ):
             values[batch] = piece
     return whole
@@ -142,8 +142,8 @@ def compute_at(model: Model, sites: Sites) -> Found:
     pager, name = Pager(model), f"stations-{tokenize(model.token, sites[:3], repr(sites.crs))}"
     members, keys = [], []
     for number, (part, batch) in enumerate(batches(model, sites)):
-        own, ground = sites.pick(batch), model.parts[part].ground
-        places = ground.places(*ground.indices(own.x, own.y, own.crs))
+        own, georef = sites.pick(batch), model.parts[part].georef
+        places = georef.places(*georef.indices(own.x, own.y, own.crs))
         if np.isfinite(places).all():
             names, pages = pager.needed(Footprint.around(places))
             key = name, number

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from xarray import DataArray
 
 from gravgrid._version import __version__
-from gravgrid.arrays.labels import as_raster, label_like
 from gravgrid.constants import ROCK_DENSITY, TERRAIN_RADIUS, WATER_DENSITY
 from gravgrid.errors import InputError
-from gravgrid.geometry.ground import Bounds
+from gravgrid.geometry.georeference import Bounds
+from gravgrid.grids.labels import as_raster, label_like
 from gravgrid.terrain.grids import lazy_grid, tile_size
 from gravgrid.terrain.model.assembly import Dems, Model, listed
 
@@ -89,7 +89,7 @@ def on_model_grid(
     model: Model, dem: Dems, values: Any, name: str, attrs: dict[str, Any]
 ) -> DataArray:
     template = as_raster(listed(dem)[model.finest])[model.window.slices]
-    return label_like(values, template, model.ground.grid.crop(model.window), name, attrs)
+    return label_like(values, template, model.georef.grid.crop(model.window), name, attrs)
 
 
 def grid_correction(model: Model, dem: Dems) -> DataArray:

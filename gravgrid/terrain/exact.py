@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from gravgrid.constants import MGAL, G
+from gravgrid.geometry.georeference import Footprint, Georeference
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.geometry.ground import Footprint, Ground
 from gravgrid.kernels.exact.sums import PATCH, Disc, Patches, sum_exactly
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.model.settings import Settings
@@ -30,9 +30,9 @@ def _by_patch(cells: Floats) -> Floats:
     return np.ascontiguousarray(np.moveaxis(split, (-4, -2), (0, 1))).reshape(-1, *inner, PATCH**2)
 
 
-def _taylor_terms(ground: Ground, window: Window, origin: Floats) -> Floats:
+def _taylor_terms(georef: Georeference, window: Window, origin: Floats) -> Floats:
     top, bottom, left, right = window.padded(1)
-    centres = ground.mesh(np.arange(top, bottom) + 0.5, np.arange(left, right) + 0.5) - origin
+    centres = georef.mesh(np.arange(top, bottom) + 0.5, np.arange(left, right) + 0.5) - origin
     at = {
         (i, j): _shifted(np.moveaxis(centres, -1, 0), i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)
     }
@@ -73,7 +73,7 @@ def _patches(sheet: Sheet, piece: Window, origin: Floats) -> Patches:
     is_kept = _by_patch(strength).any(axis=-1)
     limit = np.full(heights.shape, np.inf) if ceiling is None else ceiling.astype(float)
     tops = _tops(heights.astype(float), sheet.is_bilinear)
-    terms = _taylor_terms(sheet.ground, window, origin)
+    terms = _taylor_terms(sheet.georef, window, origin)
     terms, strength, tops, limit = (
         _by_patch(array)[is_kept] for array in (terms, strength, tops, _shifted(limit, 0, 0))
     )
@@ -94,13 +94,13 @@ def _patches(sheet: Sheet, piece: Window, origin: Floats) -> Patches:
 def exact_pull(sheet: Sheet, extent: Window, points: Floats, settings: Settings) -> Floats:
     """The pull of the cells in `extent` on rows of x, y, z, height, lift and reach, in mGal."""
     footprint = Footprint.around(points[:, :3])
-    disc = Disc(*settings.chords(sheet.ground), settings.curvature)
+    disc = Disc(*settings.chords(sheet.georef), settings.curvature)
     relative = np.column_stack([points[:, :3] - footprint.centre, points[:, 3:]])
     relative[:, 4] *= sheet.is_bent
     totals, scratch = np.zeros(len(points)), np.empty((256, PATCH**2))
-    for window in sheet.ground.reach(extent, footprint, settings.radius):
+    for window in sheet.georef.reach(extent, footprint, settings.radius):
         for piece in window.tiles(_WINDOW):
-            if sheet.ground.footprint(piece).gap(points[:, :3]).min() <= 1.01 * settings.radius:
+            if sheet.georef.footprint(piece).gap(points[:, :3]).min() <= 1.01 * settings.radius:
                 patches = _patches(sheet, piece, footprint.centre)
                 sum_exactly(patches, np.ascontiguousarray(relative), disc, scratch, totals)
     return totals

@@ -10,8 +10,8 @@ from dask.base import tokenize
 from dask.task_spec import Task, TaskRef
 from numpy.typing import NDArray
 
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.geometry.ground import Ground
 from gravgrid.terrain.exact import exact_sum
 from gravgrid.terrain.fast.pyramid import Blocks
 from gravgrid.terrain.fast.tiles import tile_pull
@@ -25,10 +25,10 @@ _TILES = {"fast": _LARGEST_TILE, "exact": 32}
 _LONGEST_TILE = 300_000.0  # metres; a tile must be small beside the Earth
 
 
-def largest_tile(ground: Ground, window: Window) -> int:
-    side, size = max(ground.cell_sides(window)), _LARGEST_TILE
-    if ground.grid.is_geographic:
-        side = max(side, 111_000 * abs(ground.grid.transform.a))
+def largest_tile(georef: Georeference, window: Window) -> int:
+    side, size = max(georef.cell_sides(window)), _LARGEST_TILE
+    if georef.grid.is_geographic:
+        side = max(side, 111_000 * abs(georef.grid.transform.a))
     while size > _SMALLEST_TILE and size * side > _LONGEST_TILE:
         size //= 2
     return size
@@ -36,17 +36,17 @@ def largest_tile(ground: Ground, window: Window) -> int:
 
 def tile_size(model: Model, window: Window) -> int:
     """Never set by the workers, so that the result is not."""
-    size = min(largest_tile(model.ground, window), _TILES.get(model.settings.method, _SECTOR_TILE))
+    size = min(largest_tile(model.georef, window), _TILES.get(model.settings.method, _SECTOR_TILE))
     while size > 256 and window.size < 8 * size**2:
         size //= 2
     return size
 
 
 def cell_points(
-    ground: Ground, rows: NDArray[Any], columns: NDArray[Any], heights: NDArray[Any]
+    georef: Georeference, rows: NDArray[Any], columns: NDArray[Any], heights: NDArray[Any]
 ) -> Floats:
     """Cells as the exact method's points."""
-    places = ground.places(rows + 0.5, columns + 0.5)
+    places = georef.places(rows + 0.5, columns + 0.5)
     return np.column_stack([places, heights, np.zeros(len(places)), np.ones(len(places))])
 
 
@@ -54,7 +54,7 @@ def _point_by_point(model: Model, window: Window, heights: Singles, pages: Pages
     rows, columns = np.nonzero(np.isfinite(heights))
     at = rows + window.top, columns + window.left
     points, totals = (
-        cell_points(model.ground, *at, heights[rows, columns]),
+        cell_points(model.georef, *at, heights[rows, columns]),
         np.full(window.shape, np.nan),
     )
     totals[rows, columns] = (
@@ -68,7 +68,7 @@ def _point_by_point(model: Model, window: Window, heights: Singles, pages: Pages
 def _by_tree(model: Model, window: Window, heights: Singles, pages: Pages) -> Floats:
     settings, totals = model.settings, np.zeros(window.shape, np.float32)
     for sheet, own in zip(model.sheets, pages, strict=True):
-        pull = tile_pull(sheet, own, model.ground, window, heights, settings, model.tolerance_each)
+        pull = tile_pull(sheet, own, model.georef, window, heights, settings, model.tolerance_each)
         (np.add if sheet.sign > 0 else np.subtract)(totals, pull, out=totals, casting="same_kind")
     return totals  # type: ignore[return-value]
 
@@ -91,7 +91,7 @@ def lazy_grid(model: Model, window: Window, size: int) -> da.Array:
         names: tuple[SheetPage, ...] = ()
         pages: list[TaskRef] = []
         if model.settings.method != "exact":
-            footprint = model.ground.footprint(group.shifted(window.top, window.left))
+            footprint = model.georef.footprint(group.shifted(window.top, window.left))
             names, pages = pager.needed(footprint)
         for tile in group.tiles(size):
             key = name, tile.top // size, tile.left // size

@@ -10,7 +10,7 @@ import dask.base
 import dask.threaded
 from dask.task_spec import Task, TaskRef
 
-from gravgrid.geometry.ground import Footprint
+from gravgrid.geometry.georeference import Footprint
 from gravgrid.terrain.fast.pyramid import (
     CELLS_AT_ONCE,
     PAGE_LEVELS,
@@ -67,7 +67,7 @@ class Pager:
         sheet, settings = self._model.sheets[index], self._model.settings
         if sheet.extent.size <= CELLS_AT_ONCE:
             return []
-        sides = sheet.ground.cell_sides(sheet.extent)
+        sides = sheet.georef.cell_sides(sheet.extent)
         if (2 * settings.radius) ** 2 <= CELLS_AT_ONCE * sides[0] * sides[1] / 8:
             return []
         rim_block = finest_rim_block(sheet, settings, self._model.tolerance_each)
@@ -77,7 +77,7 @@ class Pager:
             next_is_too_coarse = 2 * math.hypot(*sides) * (1 << level) > rim_block
             is_last = reach >= settings.radius or next_is_too_coarse or level == PAGE_LEVELS[-1]
             radius = settings.radius if is_last else reach
-            for window in sheet.ground.reach(sheet.extent, footprint, radius):
+            for window in sheet.georef.reach(sheet.extent, footprint, radius):
                 keys.update(dict.fromkeys(page_keys(level, window)))
             if is_last:
                 break

@@ -11,7 +11,7 @@ from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.terrain.grids import tile_size
 from gravgrid.terrain.model.assembly import Dems, Model
-from gravgrid.terrain.model.nesting import Part
+from gravgrid.terrain.model.nesting import NestedDem
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -40,13 +40,13 @@ def _spanned(model: Model, rows: Floats, columns: Floats) -> tuple[float, float]
     steps = np.arange(1, 401)  # a sunflower of equal areas, and then the rim
     azimuths = np.r_[steps * math.pi * (3 - math.sqrt(5)), np.arange(32) * math.pi / 16]
     distances = np.r_[np.sqrt(steps / steps.size), np.ones(32)] * model.settings.radius
-    x, y = model.ground.walk(rows[:, None], columns[:, None], azimuths, distances)
-    is_inside = np.any([part.holds(x, y, model.ground.datum) for part in model.parts], axis=0)
+    x, y = model.georef.walk(rows[:, None], columns[:, None], azimuths, distances)
+    is_inside = np.any([part.holds(x, y, model.georef.datum) for part in model.parts], axis=0)
     shares = is_inside[:, : steps.size].mean(axis=1) - 1e-3 * ~is_inside.all(axis=1)
     return max(float(shares.min()), 0.0), max(float(shares.max()), 0.0)
 
 
-def _glance(part: Part, window: Window) -> None:
+def _glance(part: NestedDem, window: Window) -> None:
     """Read a few windows, so that a DEM that is all void or holds false heights fails at once."""
     pieces = list(window.tiles(_GLANCE))
     spread = {pieces[index] for index in np.linspace(0, len(pieces) - 1, 9).astype(int)}
@@ -66,7 +66,7 @@ def _seconds_per_point(model: Model, for_stations: bool) -> float:
     if settings.method == "exact":
         disc = math.pi * settings.radius**2
         cells = sum(
-            min(disc / math.prod(s.ground.cell_sides()), s.extent.size) for s in model.sheets
+            min(disc / math.prod(s.georef.cell_sides()), s.extent.size) for s in model.sheets
         )
         return (_PER_EXACT_POINT + _PER_EXACT_PAIR * cells) * (4 if is_bilinear else 1)
     each = _PER_STATION if for_stations else _PER_BILINEAR_CELL if is_bilinear else _PER_CELL
@@ -87,13 +87,13 @@ def plan_terrain(dem: Dems, stations: DataFrame | None = None, **options: Any) -
         rows = np.repeat(np.linspace(window.top + 0.5, window.bottom - 0.5, 5), 5)
         across = np.tile(np.linspace(window.left + 0.5, window.right - 0.5, 5), 5)
     else:
-        from gravgrid.columns.stations import Columns
+        from gravgrid.tables.stations import StationTable
         from gravgrid.terrain.batches import batches
         from gravgrid.terrain.stations import sites_of
 
-        sites = sites_of(model, Columns(stations, columns), crs)
+        sites = sites_of(model, StationTable(stations, columns), crs)
         count, tasks = len(stations), sum(1 for _ in batches(model, sites))
-        at = np.array(model.ground.indices(sites.x, sites.y, sites.crs))
+        at = np.array(model.georef.indices(sites.x, sites.y, sites.crs))
         at = at[:, np.isfinite(at).all(axis=0)]
         outermost = np.r_[at.argmin(axis=1), at.argmax(axis=1), : at.shape[1] : 1 + count // 50]
         rows, across = at[:, outermost]

@@ -9,10 +9,16 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from gravgrid.constants import EARTH_RADIUS, MGAL, G
+from gravgrid.geometry.georeference import Footprint
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.geometry.ground import Footprint
 from gravgrid.kernels.terrain.moments import FINEST_STORED, Moments
-from gravgrid.kernels.terrain.sectors import SAMPLES, Ring, Sites, add_sector_means, sample_offsets
+from gravgrid.kernels.terrain.sectors import (
+    SAMPLES,
+    LocalFrames,
+    Ring,
+    add_sector_means,
+    sample_offsets,
+)
 from gravgrid.kernels.terrain.surface import Cells
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey, Pyramid
@@ -24,7 +30,7 @@ from gravgrid.terrain.paging import Pages
 _MASS, _HEIGHT, _CELLS = (Moments._fields.index(name) for name in ("mass", "h", "cells"))
 
 
-def _sites(points: Floats, origin: Floats, is_plane: bool) -> Sites:
+def _frames(points: Floats, origin: Floats, is_plane: bool) -> LocalFrames:
     frames = np.zeros((len(points), 4, 4))
     frames[:, 0, :3], frames[:, 1:, :3] = points[:, :3] - origin, np.eye(3)
     if not is_plane:
@@ -33,7 +39,7 @@ def _sites(points: Floats, origin: Floats, is_plane: bool) -> Sites:
         longitude = np.arctan2(up[:, 1], up[:, 0])
         east = np.column_stack([-np.sin(longitude), np.cos(longitude), 0 * longitude])
         frames[:, 1:, :3] = np.stack([east, np.cross(up, east), up], axis=1)
-    return Sites(frames, np.ascontiguousarray(points[:, 4:]))
+    return LocalFrames(frames, np.ascontiguousarray(points[:, 4:]))
 
 
 def _raster(pyramid: Pyramid, level: int, window: Window, count_cells: bool) -> Cells:
@@ -55,22 +61,22 @@ def _sector_sums(
     count_cells: bool,
 ) -> Iterator[tuple[Zone, Floats]]:
     """Each zone's sums, as (points, sectors, 2), from blocks small enough to keep within it."""
-    footprint, is_plane = Footprint.around(points[:, :3]), sheet.ground.datum is None
-    sites = _sites(points * [1, 1, 1, 1, sheet.is_bent, 1], footprint.centre, is_plane)
-    for extent in sheet.ground.reach(sheet.extent, footprint, zones[-1].outer):
-        pyramid, side = Pyramid(sheet, extent, pages), math.hypot(*sheet.ground.cell_sides(extent))
-        lattice = lattice_over(sheet.ground, extent, footprint.centre)
+    footprint, is_plane = Footprint.around(points[:, :3]), sheet.georef.datum is None
+    local = _frames(points * [1, 1, 1, 1, sheet.is_bent, 1], footprint.centre, is_plane)
+    for extent in sheet.georef.reach(sheet.extent, footprint, zones[-1].outer):
+        pyramid, side = Pyramid(sheet, extent, pages), math.hypot(*sheet.georef.cell_sides(extent))
+        lattice = lattice_over(sheet.georef, extent, footprint.centre)
         for zone in reversed(zones):
             width = max(zone.outer - zone.inner, 0.2 * zone.outer)
             level = math.floor(math.log2(width / (2.5 * SAMPLES * side)))
             level = level if level >= FINEST_STORED else 0
             ring = Ring(zone.inner, zone.outer, zone.sectors, 0.0 if is_plane else 1 / EARTH_RADIUS)
             sums = np.zeros((len(points), zone.sectors, 2))
-            if windows := sheet.ground.reach(extent, footprint, zone.outer):
+            if windows := sheet.georef.reach(extent, footprint, zone.outer):
                 window = windows[0].union(windows[-1])
                 cells = _raster(pyramid, level, window, count_cells)
                 add_sector_means(
-                    cells, 1 << level, lattice, sites, ring, sample_offsets(ring), sums
+                    cells, 1 << level, lattice, local, ring, sample_offsets(ring), sums
                 )
             yield zone, sums
 

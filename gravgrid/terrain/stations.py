@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from pandas import DataFrame
 from pyproj import CRS
 
-from gravgrid.columns.stations import Columns
 from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.geometry.grid import Floats
+from gravgrid.tables.stations import StationTable
 from gravgrid.terrain.batches import Found, Sites, compute_at
 from gravgrid.terrain.model.assembly import Model
 
@@ -24,7 +24,7 @@ def _is_on_a_dem(model: Model, x: Any, y: Any, crs: CRS | None) -> NDArray[np.bo
     return np.asarray(np.any([part.holds(x, y, crs) for part in model.parts], axis=0))
 
 
-def whole_rows(columns: Columns, *names: str) -> NDArray[np.bool_]:
+def whole_rows(columns: StationTable, *names: str) -> NDArray[np.bool_]:
     """Which rows have all these values. At least one must."""
     if not (is_whole := columns.complete(*names)).any():
         raise InputError(
@@ -34,10 +34,10 @@ def whole_rows(columns: Columns, *names: str) -> NDArray[np.bool_]:
     return is_whole
 
 
-def sites_of(model: Model, columns: Columns, crs: Any) -> Sites:
+def sites_of(model: Model, columns: StationTable, crs: Any) -> Sites:
     """The stations' positions, refused if none lies on a DEM. Incomplete rows are NaN."""
-    own, source = model.ground.grid.crs, columns.source
-    x, y, system = columns.positions(crs, own or "local", geographic=model.ground.datum)
+    own, source = model.georef.grid.crs, columns.source
+    x, y, system = columns.positions(crs, own or "local", geographic=model.georef.datum)
     if (system is None) != (own is None):
         raise InputError(
             f"{source} cannot be placed on a DEM in plain metres unless both are. "
@@ -72,7 +72,7 @@ def _feet_advice(heights: Floats, ground: Floats) -> str | None:
     return None
 
 
-def _comment(model: Model, columns: Columns, sites: Sites, found: Found) -> None:
+def _comment(model: Model, columns: StationTable, sites: Sites, found: Found) -> None:
     def name(rows: NDArray[np.bool_], message: str) -> None:
         if rows.any():
             warnings.warn(
@@ -102,7 +102,9 @@ def _comment(model: Model, columns: Columns, sites: Sites, found: Found) -> None
     )
 
 
-def terrain_columns(model: Model, columns: Columns, sites: Sites, zones: bool) -> dict[str, Floats]:
+def terrain_columns(
+    model: Model, columns: StationTable, sites: Sites, zones: bool
+) -> dict[str, Floats]:
     found = compute_at(model, sites)
     _comment(model, columns, sites, found)
     has_ground = (found.coverage > 0) | np.isfinite(found.ground)
@@ -121,7 +123,7 @@ def correct_stations(
 ) -> DataFrame:
     if zones and not model.settings.zones:
         raise InputError("--zones needs a method that has them. Give --method hammer or hayford.")
-    named = Columns(table, columns)
+    named = StationTable(table, columns)
     sites = sites_of(model, named, crs)
     result = named.with_results(terrain_columns(model, named, sites, zones))
     result.attrs.update(model.attrs, station_crs=sites.crs.to_string() if sites.crs else "local")

@@ -11,11 +11,11 @@ import numpy as np
 from dask.base import tokenize
 from dask.task_spec import Task
 
-from gravgrid.arrays.sampling import centres
 from gravgrid.errors import InputError
+from gravgrid.geometry.georeference import Footprint, Georeference
 from gravgrid.geometry.grid import Floats, Grid, Window
-from gravgrid.geometry.ground import Footprint, Ground
-from gravgrid.terrain.batches import Sites, batch_result, batches, footings
+from gravgrid.grids.sampling import centres
+from gravgrid.terrain.batches import Sites, batch_result, batches, placements
 from gravgrid.terrain.fast.pyramid import Blocks
 from gravgrid.terrain.grids import lazy_grid, tile_size
 from gravgrid.terrain.model.assembly import Model
@@ -34,7 +34,7 @@ def _own_heights(corner: Window, model: Model, window: Window) -> Floats:
 
 
 def _foreign_heights(grid: Grid, model: Model, window: Window) -> Floats:
-    return footings(model, _sites(grid, window)).points[:, 3].reshape(window.shape)
+    return placements(model, _sites(grid, window)).points[:, 3].reshape(window.shape)
 
 
 def _foreign_pull(
@@ -48,8 +48,8 @@ def _foreign_pull(
 
 def _overlaps(model: Model, grid: Grid) -> bool:
     x, y = grid.xy(*np.meshgrid(*(np.linspace(0, side, 65) for side in grid.shape)))
-    own = model.ground.grid
-    middle = np.array(Ground.of(grid).indices(*own.xy(*np.divide(own.shape, 2)), own.crs))
+    own = model.georef.grid
+    middle = np.array(Georeference.of(grid).indices(*own.xy(*np.divide(own.shape, 2)), own.crs))
     holds_dem = ((middle >= 0) & (middle <= grid.shape)).all()
     return bool(holds_dem or any(part.holds(x, y, grid.crs).any() for part in model.parts))
 
@@ -58,12 +58,12 @@ class Targets:
     """The model's own window, or a grid. One that lies on other cells is taken as stations."""
 
     def __init__(self, model: Model, grid: Grid | None) -> None:
-        self.model, self.grid = model, grid or model.ground.grid.crop(model.window)
-        if (self.grid.crs is None) != (model.ground.grid.crs is None):
+        self.model, self.grid = model, grid or model.georef.grid.crop(model.window)
+        if (self.grid.crs is None) != (model.georef.grid.crs is None):
             raise InputError(
                 "Either the grid or the DEM has plain metres for coordinates. Give both a CRS."
             )
-        self._window = model.ground.grid.window_for(grid) if grid else model.window
+        self._window = model.georef.grid.window_for(grid) if grid else model.window
         self._size = tile_size(model, self._window) if self._window else _FOREIGN_TILE
         self._token = tokenize(model.token, repr(self.grid))
         if grid and not _overlaps(model, grid):
@@ -72,8 +72,8 @@ class Targets:
     def _footprint(self, window: Window) -> Footprint:
         rows = np.linspace(window.top, window.bottom, 5)[:, None]
         x, y = self.grid.xy(rows, np.linspace(window.left, window.right, 5))
-        ground = self.model.ground
-        return Footprint.around(ground.places(*ground.indices(x, y, self.grid.crs)))
+        georef = self.model.georef
+        return Footprint.around(georef.places(*georef.indices(x, y, self.grid.crs)))
 
     def _array(self, name: str, pager: Pager, task: Callable[[Any, Window], Task]) -> da.Array:
         name = f"{name}-{self._token}"

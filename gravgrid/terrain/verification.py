@@ -12,11 +12,11 @@ from dask.task_spec import Task
 from numpy.typing import NDArray
 from xarray import DataArray
 
-from gravgrid.arrays.labels import grid_of
-from gravgrid.arrays.windows import Reader, window_reader
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.terrain.batches import Sites, footings
+from gravgrid.grids.labels import grid_of
+from gravgrid.grids.windows import Reader, window_reader
+from gravgrid.terrain.batches import Sites, placements
 from gravgrid.terrain.exact import exact_pull
 from gravgrid.terrain.grids import cell_points
 from gravgrid.terrain.model.assembly import RECORDED, Dems, Model
@@ -112,12 +112,12 @@ class Sample(NamedTuple):
 def exact_cells(model: Model, rows: NDArray[np.int64], columns: NDArray[np.int64]) -> Floats:
     pairs = zip(rows.tolist(), columns.tolist(), strict=True)
     heights = np.array([model.target_heights(Window(i, i + 1, j, j + 1)).item() for i, j in pairs])
-    return exact_at(model, cell_points(model.ground, rows, columns, heights))
+    return exact_at(model, cell_points(model.georef, rows, columns, heights))
 
 
 def sample_exactly(result: DataArray, model: Model, count: int) -> Sample:
     grid = grid_of(result)
-    window = model.ground.grid.window_for(grid)
+    window = model.georef.grid.window_for(grid)
     corner = (window.top, window.left) if window else (0, 0)
     chosen = _choose(model, window_reader(result), corner, count)
     rows, columns = chosen[:, :2].astype(np.int64).T
@@ -127,23 +127,23 @@ def sample_exactly(result: DataArray, model: Model, count: int) -> Sample:
         exact = exact_cells(model, rows + corner[0], columns + corner[1])
     else:  # the result's cells stand on the DEM as stations do
         sites = Sites(*grid.xy(rows + 0.5, columns + 0.5), np.full(len(rows), np.nan), grid.crs)
-        exact = exact_at(model, footings(model, sites).points)
+        exact = exact_at(model, placements(model, sites).points)
     return Sample(rows, columns, chosen[:, 2], exact)
 
 
 def _sample_stations(result: DataFrame, model: Model, count: int, crs: Any, columns: Any) -> Sample:
-    from gravgrid.columns.stations import Columns
+    from gravgrid.tables.stations import StationTable
     from gravgrid.terrain.stations import sites_of
 
-    named = Columns(result, columns)
+    named = StationTable(result, columns)
     values = named.numbers("terrain_correction")
     known = np.flatnonzero(np.isfinite(values))
-    footing = footings(model, sites_of(model, named, crs).pick(known))
-    rough, large = np.argsort(-np.nan_to_num(footing.relief)), np.argsort(-values[known])
+    placement = placements(model, sites_of(model, named, crs).pick(known))
+    rough, large = np.argsort(-np.nan_to_num(placement.relief)), np.argsort(-values[known])
     lucky = np.random.default_rng(0).permutation(known.size)
     ordered = np.concatenate([rough[: -(-count // 4)], large[: count // 4], lucky])
     chosen = ordered[np.sort(np.unique(ordered, return_index=True)[1])[:count]]
-    exact = exact_at(model, footing.points[chosen]) if chosen.size else np.empty(0)
+    exact = exact_at(model, placement.points[chosen]) if chosen.size else np.empty(0)
     return Sample(known[chosen], np.zeros_like(chosen), values[known[chosen]], exact)
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pyproj import Geod, Transformer
 
 import gravgrid
-from gravgrid.arrays.labels import grid_of
+from gravgrid.grids.labels import grid_of
 from tests.commands import run
 from tests.terrains import dem
 

@@ -12,9 +12,9 @@ from scipy.special import j0, j1
 
 import gravgrid
 from commands import run
-from gravgrid.arrays.labels import grid_of
 from gravgrid.fields.separation import rings as separation_rings
 from gravgrid.fields.separation import splitting as separation
+from gravgrid.grids.labels import grid_of
 from terrains import dem
 
 UTM = "EPSG:32632", (750_000, 5_100_000)

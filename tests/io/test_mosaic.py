@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gravgrid import GravgridWarning, InputError, open_dem, terrain_correction
-from gravgrid.arrays.labels import grid_of
-from gravgrid.arrays.windows import window_reader
 from gravgrid.geometry import tiling
 from gravgrid.geometry.grid import Grid, Transform, Window
+from gravgrid.grids.labels import grid_of
+from gravgrid.grids.windows import window_reader
 from gravgrid.io.rasters import handles
 from gravgrid.io.rasters.reading import open_dems
 from rasters import NORTH_UP, ROTATED, heights, save

@@ -9,9 +9,9 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gravgrid import InputError, open_dem, open_grid
-from gravgrid.arrays.labels import grid_of
-from gravgrid.arrays.windows import window_reader
 from gravgrid.geometry.grid import Window
+from gravgrid.grids.labels import grid_of
+from gravgrid.grids.windows import window_reader
 from gravgrid.io.rasters.reading import open_grids
 from rasters import NORTH_UP, heights, save
 

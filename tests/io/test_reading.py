@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gravgrid import GravgridWarning, InputError, open_dem
-from gravgrid.arrays.labels import grid_of
+from gravgrid.grids.labels import grid_of
 from rasters import NORTH_UP, ROTATED, SOUTH_UP, heights, save
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from gravgrid import GravgridWarning, InputError, open_dem, terrain_correction, write_grid
-from gravgrid.arrays.labels import label
 from gravgrid.geometry.grid import Grid, Transform
+from gravgrid.grids.labels import label
 from rasters import NORTH_UP, heights, save
 from terrains import fractal
 

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gravgrid import GravgridWarning, InputError, read_table, write_table
-from gravgrid.columns.stations import Columns
+from gravgrid.tables.stations import StationTable
 
 pytestmark = pytest.mark.filterwarnings("error::gravgrid.GravgridWarning")
 
@@ -64,7 +64,7 @@ def read(tmp_path):
 
 
 def assert_clean(table):
-    found = Columns(table)
+    found = StationTable(table)
     assert list(found.text("station")) == ["007", "A12"]
     assert list(found.text("note")) == ["café", "1.50"] or table["note"][1] == "1,50"
     numbers = [found.numbers(name) for name in ("longitude", "latitude", "height")]
@@ -97,7 +97,7 @@ def test_workbook_with_a_cover_a_title_and_a_padded_number(tmp_path):
     book.save(tmp_path / "in.xlsx")
     table = read_table(tmp_path / "in.xlsx")
     assert_clean(table)
-    assert Columns(table).name_rows([False, True]) == "line 5 (A12)"
+    assert StationTable(table).name_rows([False, True]) == "line 5 (A12)"
 
 
 def test_a_code_page_is_guessed_aloud_or_given(read):
@@ -117,19 +117,19 @@ def test_a_total_is_no_station(read):
 
 
 def test_a_comma_in_a_note_is_no_decimal_comma(read):
-    assert Columns(read("x;y;note\n1.234;2;left, top\n")).numbers("x") == [1.234]
+    assert StationTable(read("x;y;note\n1.234;2;left, top\n")).numbers("x") == [1.234]
 
 
 def test_geosoft_lines_and_dummies(read):
     table = read("/ X Y Z\nLine 10\n1 2 *\nTie 20\n3 4 5\n")
     assert list(table["line"]) == ["10", "20"]
-    np.testing.assert_array_equal(Columns(table).numbers("height"), [np.nan, 5])
+    np.testing.assert_array_equal(StationTable(table).numbers("height"), [np.nan, 5])
 
 
 def test_unknown_names_under_a_title(read):
     table = read("Messung Nord\nRechts;Hoch;Höhe\n1,5;2,5;3\n", columns="height=höhe:ft")
     assert list(table.iloc[0]) == ["1.5", "2.5", "3"]
-    assert Columns(table).numbers("height") == pytest.approx([0.9144])
+    assert StationTable(table).numbers("height") == pytest.approx([0.9144])
 
 
 @pytest.mark.parametrize(
@@ -151,7 +151,7 @@ def test_unknown_names_under_a_title(read):
 )
 def test_refusals_name_the_cause(content, message, read):
     with pytest.raises(InputError, match=f"in.csv.*{message}"):
-        Columns(read(content)).numbers("height")
+        StationTable(read(content)).numbers("height")
 
 
 def test_a_short_row_stays_and_is_named(read):
@@ -161,8 +161,8 @@ def test_a_short_row_stays_and_is_named(read):
 
 def test_lines_follow_rows_through_filtering(read):
     table = read('x,y,note\n1,2,"two\nlines"\n\n3,4,b\n')
-    assert Columns(table[1:]).name_rows([True]) == "line 5"
-    assert Columns(table[1:].reset_index(drop=True)).name_rows([True]) == "row 0"
+    assert StationTable(table[1:]).name_rows([True]) == "line 5"
+    assert StationTable(table[1:].reset_index(drop=True)).name_rows([True]) == "row 0"
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".tsv", ".xlsx"])
@@ -197,15 +197,15 @@ def test_the_sidecar_keeps_the_mapping_until_the_table_changes(read, tmp_path):
     record = json.loads((tmp_path / "out.csv.json").read_text())
     assert (record["density"], record["source"], record["format_version"]) == (2670, "in.csv", 1)
     assert not any(key.startswith("_") for key in record)
-    assert Columns(read_table(path)).numbers("height") == [4]
+    assert StationTable(read_table(path)).numbers("height") == [4]
     path.write_text("x,y,height,ground\n1,2,5,6\n")
     with pytest.warns(GravgridWarning, match="--columns height=ground"):
-        assert Columns(read_table(path)).numbers("height") == [5]
+        assert StationTable(read_table(path)).numbers("height") == [5]
 
 
 def test_a_computed_column_replaces_a_mapped_one(read):
     table = read("x,y,old\n1,2,3\n", columns="terrain_correction=old")
-    assert Columns(table.assign(terrain_correction=7.0)).numbers("terrain_correction") == [7]
+    assert StationTable(table.assign(terrain_correction=7.0)).numbers("terrain_correction") == [7]
 
 
 def test_an_output_needs_overwrite(read, tmp_path):
@@ -216,7 +216,10 @@ def test_an_output_needs_overwrite(read, tmp_path):
 
 @pytest.mark.parametrize("name", ["bushveld_gravity.csv", "southern-africa-gravity.csv.xz"])
 def test_real_surveys_agree_with_pandas(name, shared):
-    found, plain = Columns(read_table(shared / "data" / name)), pd.read_csv(shared / "data" / name)
+    found, plain = (
+        StationTable(read_table(shared / "data" / name)),
+        pd.read_csv(shared / "data" / name),
+    )
     np.testing.assert_allclose(found.positions()[1], plain["latitude"], rtol=1e-14)
     np.testing.assert_allclose(found.numbers("height"), plain.iloc[:, 2], rtol=1e-14)
     np.testing.assert_allclose(found.absolute_gravity(), plain.iloc[:, 3], rtol=1e-14)

@@ -14,8 +14,8 @@ from numpy.testing import assert_array_equal
 from pyproj import CRS
 
 from gravgrid import InputError, __version__, open_dem, write_grid
-from gravgrid.arrays.labels import grid_of, label
 from gravgrid.geometry.grid import Grid, Transform
+from gravgrid.grids.labels import grid_of, label
 from gravgrid.io.output.files import check_output
 from rasters import NORTH_UP, ROTATED, SOUTH_UP, heights, save
 

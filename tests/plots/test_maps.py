@@ -11,7 +11,7 @@ from pyproj import Transformer
 
 import gravgrid
 from gravgrid import GravgridWarning, InputError, plot_map
-from gravgrid.arrays.labels import grid_of
+from gravgrid.grids.labels import grid_of
 from gravgrid.io.previews import open_variables
 from gravgrid.plots import rasters
 from tests.commands import run

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 import gravgrid
 from commands import run
 from gravgrid import GravgridWarning, InputError, formulas
-from gravgrid.columns.stations import Columns
 from gravgrid.survey import least_squares
 from gravgrid.survey.times import utc_times
+from gravgrid.tables.stations import StationTable
 from surveys import NOISE, synthetic_survey
 
 
@@ -39,7 +39,7 @@ def test_one_instant_in_two_zones_has_one_tide():
 
 def times(*texts, zone=None, order=None, **more):
     return (
-        utc_times(Columns(pd.DataFrame({"time": texts, **more})), zone, order)
+        utc_times(StationTable(pd.DataFrame({"time": texts, **more})), zone, order)
         .astype("M8[m]")
         .astype(str)
         .tolist()

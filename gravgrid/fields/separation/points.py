@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.geometry.crs import map_unit
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.geometry.ground import Ground
 from gravgrid.kernels.fields.rings import Indices, Offsets
 
 _KNOT_STEPS = 512, 256, 128, 64, 32, 16, 8, 4  # cells
@@ -39,15 +39,15 @@ def whole_disc(cells: float) -> Floats:
 
 
 def offsets_at(
-    ground: Ground, points: Floats, tile: Window, rows: NDArray[Any], columns: NDArray[Any]
+    georef: Georeference, points: Floats, tile: Window, rows: NDArray[Any], columns: NDArray[Any]
 ) -> Offsets:
     """Exact offsets to points (metres east and north), along geodesics from cells of a tile."""
     i, j = np.meshgrid(rows + tile.top + 0.5, columns + tile.left + 0.5, indexing="ij")
     east, north = points.T[:, :, None, None]
-    grid = ground.grid
-    x, y = ground.walk(i, j, np.arctan2(east, north), np.hypot(east, north))
+    grid = georef.grid
+    x, y = georef.walk(i, j, np.arctan2(east, north), np.hypot(east, north))
     with np.errstate(invalid="ignore"):
-        found = ground.indices(x, y, ground.datum)
+        found = georef.indices(x, y, georef.datum)
         if grid.crs and grid.is_geographic:  # offsets must not jump by a turn of longitude
             x, y = grid.xy(*found)
             turn = 2 * math.pi / map_unit(grid.crs)
@@ -57,14 +57,14 @@ def offsets_at(
     return Offsets(rows, columns, (down - i).round(9), (across - j).round(9))
 
 
-def knots_of(ground: Ground, reach: float, tile: Window) -> tuple[Indices, Indices]:
+def knots_of(georef: Georeference, reach: float, tile: Window) -> tuple[Indices, Indices]:
     """The fewest rows and columns of a tile between which offsets are as good as bilinear."""
     probes = on_circles([reach], [8])
     for step in _KNOT_STEPS:
         rows, columns = (_knots(size, step) for size in tile.shape)
         if step == _KNOT_STEPS[-1]:
             break
-        finer = offsets_at(ground, probes, tile, _with_middles(rows), _with_middles(columns))
+        finer = offsets_at(georef, probes, tile, _with_middles(rows), _with_middles(columns))
         if _is_straight(np.stack([finer.down, finer.across])):
             break
     return rows, columns

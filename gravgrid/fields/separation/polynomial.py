@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 
-from gravgrid.arrays.windows import Reader
 from gravgrid.geometry.grid import Floats, Window
+from gravgrid.grids.windows import Reader
 
 
 def normal_equations(reader: Reader, degree: int, tile: Window) -> Floats:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gravgrid.arrays.windows import Reader
 from gravgrid.fields.separation.points import knots_of, offsets_at
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.geometry.ground import Ground
+from gravgrid.grids.windows import Reader
 from gravgrid.kernels.fields.rings import Indices, Offsets, add_moments, add_readings, fit_planes
 
 _SPREAD = 2048  # cells; points whose offsets differ by less may share one window of the field
@@ -22,12 +22,12 @@ _MOST_OFFSETS = 500_000  # points times knots, held at once
 class RingMean:
     """The regional from `points`, in metres east and north of each cell. Tasks may hold one."""
 
-    def __init__(self, reader: Reader, ground: Ground, points: Floats) -> None:
-        self._reader, self._ground, self._points = reader, ground, points
+    def __init__(self, reader: Reader, georef: Georeference, points: Floats) -> None:
+        self._reader, self._georef, self._points = reader, georef, points
         self._reach = float(np.hypot(*points.T).max())
 
     def __call__(self, tile: Window, values: NDArray[Any]) -> Floats:
-        knots = knots_of(self._ground, self._reach, tile)
+        knots = knots_of(self._georef, self._reach, tile)
         groups = list(self._groups(tile, knots))
         sums = np.zeros(tile.shape)
         for points in groups:
@@ -49,7 +49,7 @@ class RingMean:
     def _groups(self, tile: Window, knots: tuple[Indices, Indices]) -> Iterator[Floats]:
         """The points, in sets whose readings lie near each other."""
         middle = (np.array([size // 2]) for size in tile.shape)
-        found = offsets_at(self._ground, self._points, tile, *middle)
+        found = offsets_at(self._georef, self._points, tile, *middle)
         shifts = np.nan_to_num(np.column_stack([found.down.ravel(), found.across.ravel()]))
         bins = (shifts - shifts.min(axis=0)) // _SPREAD
         for each in np.unique(bins, axis=0):
@@ -61,7 +61,7 @@ class RingMean:
         self, points: Floats, tile: Window, knots: tuple[Indices, Indices]
     ) -> tuple[NDArray[Any], Offsets]:
         """The part of the field that a tile reads at these points, and the offsets into it."""
-        rows, columns, down, across = offsets_at(self._ground, points, tile, *knots)
+        rows, columns, down, across = offsets_at(self._georef, points, tile, *knots)
         height, width = self._reader.shape
         window = Window(
             *_span(tile.top + rows[:, None] + down, height),

@@ -15,20 +15,20 @@ from dask.base import tokenize
 from dask.task_spec import DataNode, List, Task, TaskRef
 from numpy.typing import NDArray
 
-from gravgrid.arrays.labels import as_raster, grid_of, label_like, source_of
-from gravgrid.arrays.packing import Packing
-from gravgrid.arrays.windows import Reader, window_reader
 from gravgrid.errors import InputError, check_choice
 from gravgrid.fields.separation import polynomial
 from gravgrid.fields.separation.points import on_circles, whole_circle, whole_disc
 from gravgrid.fields.separation.rings import RingMean
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.geometry.ground import Ground
+from gravgrid.grids.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.grids.packing import Packing
+from gravgrid.grids.windows import Reader, window_reader
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from gravgrid.columns.headers import ColumnMap
+    from gravgrid.tables.headers import ColumnMap
 
 Graph = dict[Any, Any]
 Regional = Callable[[Window, NDArray[Any]], NDArray[Any]]  # from a tile and the field's values
@@ -77,16 +77,16 @@ def separate(  # type: ignore[misc]
         InputError: If the radius is under a cell or beyond the grid, or an option is unusable.
     """
     grid = as_raster(grid)
-    ground = Ground.of(grid_of(grid))
+    georef = Georeference.of(grid_of(grid))
     settings = _settings(method, radius, rings, points, degree)
     if "radius" in settings:
-        _check_radius(settings["radius"], ground, source_of(grid))
+        _check_radius(settings["radius"], georef, source_of(grid))
     if stations is None:
-        return _separated(grid, ground, settings, fit_now=False)
+        return _separated(grid, georef, settings, fit_now=False)
     from gravgrid.fields.separation.stations import Stations
 
     placed = Stations(stations, grid, crs, columns)
-    result = _separated(grid, ground, settings, fit_now=True)
+    result = _separated(grid, georef, settings, fit_now=True)
     return placed.separated(result["regional"], result.attrs)
 
 
@@ -127,10 +127,10 @@ def _counts(rings: Any, points: Any) -> list[int]:
     return counts * (number // len(counts)) if counts else [4, 4, *[8] * number][:number]
 
 
-def _check_radius(radius: float, ground: Ground, source: str) -> None:
-    sides = ground.cell_sides()
-    height, width = np.multiply(sides, ground.grid.shape)
-    if min(ground.grid.shape) < 2:
+def _check_radius(radius: float, georef: Georeference, source: str) -> None:
+    sides = georef.cell_sides()
+    height, width = np.multiply(sides, georef.grid.shape)
+    if min(georef.grid.shape) < 2:
         raise InputError(f"{source} is one cell wide. Give a grid, or use --method polynomial.")
     if radius < 0.99 * min(sides):  # a nominal cell passes, whatever the projection's scale
         raise InputError(
@@ -145,17 +145,17 @@ def _check_radius(radius: float, ground: Ground, source: str) -> None:
 
 
 def _separated(
-    grid: xr.DataArray, ground: Ground, settings: dict[str, Any], fit_now: bool
+    grid: xr.DataArray, georef: Georeference, settings: dict[str, Any], fit_now: bool
 ) -> xr.Dataset:
     is_single = np.can_cast(grid.dtype, np.float32) and Packing.from_attrs(grid.attrs).offset == 0
     reader = window_reader(grid, dtype=np.float32 if is_single else np.float64)
-    name = f"separate-{tokenize(reader.token, repr(ground.grid), settings, _TILE)}"
+    name = f"separate-{tokenize(reader.token, repr(georef.grid), settings, _TILE)}"
     if settings["method"] == "continuation":
         parts = _continued(grid, reader, settings["radius"], name)
     elif settings["method"] == "polynomial":
         parts = _tiled(reader, name, _fitting(reader, settings["degree"], name, fit_now))
     else:
-        mean = RingMean(reader, ground, _points(ground, settings))
+        mean = RingMean(reader, georef, _points(georef, settings))
         parts = _tiled(reader, name, {f"{name}-regional": DataNode(f"{name}-regional", mean)})
     if not grid.chunks:
         parts = _computed(parts)
@@ -163,7 +163,7 @@ def _separated(
     named = {"source": grid.attrs.get("source"), "variable": grid.name}
     attrs |= {key: str(value) for key, value in named.items() if value}
     layers = {
-        key: label_like(part, grid, ground.grid, key, {**attrs, "long_name": f"{key} field"})
+        key: label_like(part, grid, georef.grid, key, {**attrs, "long_name": f"{key} field"})
         for key, part in zip(("regional", "residual"), parts, strict=True)
     }
     variables = {key: layer.variable for key, layer in layers.items()}
@@ -177,12 +177,12 @@ def _computed(parts: list[da.Array]) -> list[Any]:
     return arrays
 
 
-def _points(ground: Ground, settings: dict[str, Any]) -> Floats:
+def _points(georef: Georeference, settings: dict[str, Any]) -> Floats:
     radius: float = settings["radius"]
     if counts := settings.get("points"):
         return on_circles([radius * (ring + 1) for ring in range(len(counts))], counts)
     layout = whole_circle if settings["method"] == "griffin" else whole_disc
-    return radius * layout(radius / min(ground.cell_sides()))
+    return radius * layout(radius / min(georef.cell_sides()))
 
 
 def _tiles(reader: Reader) -> list[Window]:

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gravgrid.arrays.labels import grid_of, source_of
-from gravgrid.arrays.sampling import Sampler
-from gravgrid.columns.stations import Columns
 from gravgrid.errors import GravgridWarning, InputError
-from gravgrid.geometry.ground import Ground
+from gravgrid.geometry.georeference import Georeference
+from gravgrid.grids.labels import grid_of, source_of
+from gravgrid.grids.sampling import Sampler
+from gravgrid.tables.stations import StationTable
 
 if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import DataArray
 
-    from gravgrid.columns.headers import ColumnMap
+    from gravgrid.tables.headers import ColumnMap
 
 
 class Stations:
@@ -26,8 +26,8 @@ class Stations:
     def __init__(
         self, table: DataFrame, grid: DataArray, crs: Any = None, columns: ColumnMap = None
     ) -> None:
-        self._columns, ground = Columns(table, columns), Ground.of(grid_of(grid))
-        self._at = self._columns.positions(crs, ground.grid.crs or "local", geographic=ground.datum)
+        self._columns, georef = StationTable(table, columns), Georeference.of(grid_of(grid))
+        self._at = self._columns.positions(crs, georef.grid.crs or "local", geographic=georef.datum)
         field = Sampler(grid, bilinear=True)
         field.check_fits(self._at[2])
         self._is_placed = self._columns.complete(*self._columns.position_names(crs))

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from xarray import DataArray
 
-from gravgrid.arrays.labels import label
 from gravgrid.geometry.grid import Grid
+from gravgrid.grids.labels import label
 from gravgrid.io.output.chunks import Array, padded, parts_of
 from gravgrid.io.output.layout import Contents, Format, Variable
 from gravgrid.io.output.provenance import typed_provenance

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gravgrid._version import __version__
-from gravgrid.arrays.packing import PACKING_ATTRS
+from gravgrid.grids.packing import PACKING_ATTRS
 
 # These describe how some earlier file was stored, and would mislead a reader of the new one.
 _STORAGE = {*PACKING_ATTRS, "AREA_OR_POINT", "actual_range", "crs", "grid_mapping"}

@@ -13,7 +13,7 @@ from dask.callbacks import Callback
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
 
-from gravgrid.arrays.packing import Packing
+from gravgrid.grids.packing import Packing
 from gravgrid.io.output.chunks import Array, Header, Index, pack
 from gravgrid.io.output.layout import Format
 from gravgrid.io.output.summary import summarise

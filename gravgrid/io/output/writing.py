@@ -16,11 +16,11 @@ from dask.base import tokenize
 from tqdm import tqdm
 
 from gravgrid._version import __version__
-from gravgrid.arrays.labels import as_raster, grid_of, label
-from gravgrid.arrays.packing import PACKING_ATTRS, Packing
-from gravgrid.arrays.windows import add_shortcut
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Grid
+from gravgrid.grids.labels import as_raster, grid_of, label
+from gravgrid.grids.packing import PACKING_ATTRS, Packing
+from gravgrid.grids.windows import add_shortcut
 from gravgrid.io.output.cf import NetCdf, Zarr
 from gravgrid.io.output.chunks import Header, Index
 from gravgrid.io.output.files import check_format, check_output, publish

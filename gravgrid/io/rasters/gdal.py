@@ -19,15 +19,15 @@ from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
-from gravgrid.arrays.labels import checked_grid, missing_crs
-from gravgrid.arrays.packing import Packing
 from gravgrid.errors import InputError
 from gravgrid.geometry.crs import horizontal
 from gravgrid.geometry.grid import Grid, Transform, Window
+from gravgrid.grids.labels import checked_grid, missing_crs
+from gravgrid.grids.packing import Packing
 from gravgrid.io.rasters import vrt
-from gravgrid.io.rasters.cells import FileCells, Layer, damaged, stamp
-from gravgrid.io.rasters.cells import root_cause as root_cause
 from gravgrid.io.rasters.handles import Handle
+from gravgrid.io.rasters.sources import FileSource, StoredGrid, damaged, stamp
+from gravgrid.io.rasters.sources import root_cause as root_cause
 
 # GDAL's default is 5 % of the machine's memory, which a single pass over a large DEM would fill.
 _CACHE_BYTES = 128 * 2**20
@@ -66,7 +66,7 @@ def bound_cache() -> None:
         set_gdal_config("GDAL_CACHEMAX", min(get_gdal_config("GDAL_CACHEMAX"), _CACHE_BYTES))
 
 
-class Band(FileCells):
+class Band(FileSource):
     """One band of a file."""
 
     def __init__(
@@ -116,7 +116,7 @@ class Bands:
         self.units: list[str | None] = [dataset.units[band - 1] for band in self._bands]
         self.attrs: dict[str, Any] = dataset.tags()
 
-    def layer(self, index: int, crs: CRS | None) -> Layer:
+    def layer(self, index: int, crs: CRS | None) -> StoredGrid:
         if self._parts:
             return self._part(index, crs)
         dataset, band = self._dataset, self._bands[index]
@@ -131,9 +131,11 @@ class Bands:
         # A file cut short usually lacks its last block; a zip cut short does not open at all.
         if not dataset.name.lower().endswith(".zip"):
             cells.probe(0 if dataset.driver in _ROW_BY_ROW else dataset.height - 1)
-        return Layer(cells, grid, stored, self._title(band), self._attrs(band), _files(dataset))
+        return StoredGrid(
+            cells, grid, stored, self._title(band), self._attrs(band), _files(dataset)
+        )
 
-    def _part(self, index: int, crs: CRS | None) -> Layer:
+    def _part(self, index: int, crs: CRS | None) -> StoredGrid:
         with open_dataset(self._parts[index]) as dataset:
             part = Bands(dataset, f"{self.name} ({self.titles[index]})")
             if len(part.titles) != 1:

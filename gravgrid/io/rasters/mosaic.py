@@ -13,18 +13,18 @@ from numpy.typing import NDArray
 from gravgrid.errors import GravgridWarning
 from gravgrid.geometry.grid import Window
 from gravgrid.geometry.tiling import Place
-from gravgrid.io.rasters.cells import Cells
+from gravgrid.io.rasters.sources import RasterSource
 
 _DISAGREEMENT = 1.0  # metres; more than rounding to whole metres explains
 
 
-class Mosaic(Cells):
+class Mosaic(RasterSource):
     """Where tiles overlap, a cell comes from the first of them in which it is no void."""
 
     def __init__(
         self,
         shape: tuple[int, int],
-        tiles: Sequence[Cells],
+        tiles: Sequence[RasterSource],
         places: Sequence[Place],
         names: Sequence[str],
     ) -> None:

@@ -17,14 +17,14 @@ import xarray as xr
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from gravgrid.arrays.axes import in_degrees
-from gravgrid.arrays.labels import as_raster, declared_crs, grid_of
-from gravgrid.arrays.packing import Packing
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Window
-from gravgrid.io.rasters.cells import CHUNK, FileCells, Layer, damaged, root_cause, stamp
+from gravgrid.grids.axes import in_degrees
+from gravgrid.grids.labels import as_raster, declared_crs, grid_of
+from gravgrid.grids.packing import Packing
 from gravgrid.io.rasters.classic import check_length
 from gravgrid.io.rasters.handles import Handle
+from gravgrid.io.rasters.sources import CHUNK, FileSource, StoredGrid, damaged, root_cause, stamp
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _OTHER_HDF = (".bag", ".kea", ".h5", ".he5", ".hdf5")
@@ -87,7 +87,7 @@ class Variables:
         self.units: list[str | None] = [arrays[key].attrs.get("units") for key in self.titles]
         self.attrs: dict[str, Any] = dict(dataset.attrs)
 
-    def layer(self, index: int, crs: CRS | None) -> Layer:
+    def layer(self, index: int, crs: CRS | None) -> StoredGrid:
         title = self.titles[index]
         with _reading(self._path):
             array = as_raster(self._located(title))
@@ -99,7 +99,7 @@ class Variables:
         cells = Variable(self._path, array)
         cells.probe(cells.shape[0] - 1)
         attrs = {**self.attrs, **self._dataset[title].attrs}
-        return Layer(cells, grid, stored, title, attrs, [self._path])
+        return StoredGrid(cells, grid, stored, title, attrs, [self._path])
 
     def _located(self, title: str) -> xr.DataArray:
         """The variable, with all that may place it as coordinates."""
@@ -114,7 +114,7 @@ class Variables:
         return array.assign_attrs({"crs": stated, **array.attrs, "source": self.name})
 
 
-class Variable(FileCells):
+class Variable(FileSource):
     """One variable, as (y, x) in whichever order it is stored."""
 
     def __init__(self, path: Path, array: xr.DataArray) -> None:

@@ -12,18 +12,18 @@ from typing import Any, NamedTuple
 import xarray as xr
 from pyproj import CRS
 
-from gravgrid.arrays.labels import grid_of, label
-from gravgrid.arrays.packing import PACKING_ATTRS
-from gravgrid.arrays.windows import add_shortcut
 from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.geometry import tiling
 from gravgrid.geometry.crs import map_unit, parse_crs, vertical_unit
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Grid
-from gravgrid.geometry.ground import Ground
 from gravgrid.geometry.units import height_scale, is_stated, metres_per
+from gravgrid.grids.labels import grid_of, label
+from gravgrid.grids.packing import PACKING_ATTRS
+from gravgrid.grids.windows import add_shortcut
 from gravgrid.io.rasters import folders, gdal, netcdf
-from gravgrid.io.rasters.cells import Catalogue, Cells, Layer
 from gravgrid.io.rasters.mosaic import Mosaic
+from gravgrid.io.rasters.sources import Catalogue, RasterSource, StoredGrid
 
 Location = str | os.PathLike[str]
 
@@ -37,7 +37,7 @@ _STORAGE = {
 
 class _Tile(NamedTuple):
     name: str
-    cells: Cells
+    cells: RasterSource
     grid: Grid
     files: list[Path]
 
@@ -174,7 +174,7 @@ def _choose(file: Catalogue, wanted: str | int | None) -> int:
     raise InputError(f"{file.name} {problem}. Pick one with --variable: {listed}.")
 
 
-def _as_grid(layer: Layer, source: str, chunks: Any) -> xr.DataArray:
+def _as_grid(layer: StoredGrid, source: str, chunks: Any) -> xr.DataArray:
     attrs = {
         key: value
         for key, value in layer.attrs.items()
@@ -202,7 +202,7 @@ def _joined(tiles: Sequence[_Tile], chunks: Any) -> xr.DataArray:
 
 
 def _cell_area(dem: xr.DataArray) -> float:
-    down, across = Ground.of(grid_of(dem)).cell_sides()
+    down, across = Georeference.of(grid_of(dem)).cell_sides()
     return down * across
 
 
@@ -256,7 +256,7 @@ def _is_result(file: Catalogue) -> bool:
     return "gravgrid_version" in file.attrs and any(is_other)
 
 
-def _height_unit(layer: Layer, given: CRS | None, name: str) -> str | None:
+def _height_unit(layer: StoredGrid, given: CRS | None, name: str) -> str | None:
     """The user's word, then the file's."""
     unit = vertical_unit(given, name)
     if unit is None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gravgrid.columns.numerals import MISSING, TWOFOLD, shows_mark, with_point
+from gravgrid.tables.numerals import MISSING, TWOFOLD, shows_mark, with_point
 
 
 def use_points(columns: dict[int, list[str]], separator: str) -> list[int]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from gravgrid.columns.numerals import NUMBER
+from gravgrid.tables.numerals import NUMBER
 
 # Text that already looks guarded gets one more, so that reading undoes writing exactly.
 _FORMULA = re.compile(r"'*(=|[+\-@].)", re.DOTALL)

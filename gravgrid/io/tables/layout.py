@@ -11,8 +11,8 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from gravgrid.columns.headers import is_unit, recognise
 from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.tables.headers import is_unit, recognise
 
 _SEPARATORS = "\t;,| "  # in order of preference; the space stands for any run of blanks
 _MARKS = ("#", "/", "%", "!", "```")
@@ -26,14 +26,14 @@ _SEARCHED = 300  # lines, for the header
 Row = tuple[int, list[str]]  # its line and its cells
 
 
-class Sheet(NamedTuple):
+class RawTable(NamedTuple):
     names: list[str]
     rows: list[list[str]]
     lines: list[int]
     separator: str  # empty for a workbook
 
 
-def parse_text(text: str, wanted: Collection[str], source: str) -> Sheet:
+def parse_text(text: str, wanted: Collection[str], source: str) -> RawTable:
     """Split a text table. `wanted` holds names that the header is known to have."""
     lines = io.StringIO(text, newline=None).readlines()
     top = list(islice(((at, line) for at, line in enumerate(lines) if line.strip()), _SEARCHED))
@@ -119,7 +119,7 @@ def _rows(lines: list[str], start: int, separator: str, source: str) -> Iterator
         raise InputError(f"{source}, line {last}: a quote is never closed. Close or remove it.")
 
 
-def _with_survey_lines(names: list[str], body: list[Row], source: str) -> Sheet:
+def _with_survey_lines(names: list[str], body: list[Row], source: str) -> RawTable:
     """Geosoft's `Line 10` rows become a last column."""
     labels, label, rows = {}, "", []
     for at, cells in body:
@@ -129,15 +129,15 @@ def _with_survey_lines(names: list[str], body: list[Row], source: str) -> Sheet:
         else:
             labels[at] = label
             rows.append((at, cells))
-    sheet = assemble(names, rows, " ", source)
+    raw = assemble(names, rows, " ", source)
     if label:
-        sheet.names.append("survey_line" if "line" in map(str.lower, names) else "line")
-        for at, cells in zip(sheet.lines, sheet.rows, strict=True):
+        raw.names.append("survey_line" if "line" in map(str.lower, names) else "line")
+        for at, cells in zip(raw.lines, raw.rows, strict=True):
             cells.append(labels[at])
-    return sheet
+    return raw
 
 
-def assemble(names: list[str], body: list[Row], separator: str, source: str) -> Sheet:
+def assemble(names: list[str], body: list[Row], separator: str, source: str) -> RawTable:
     """The rows that hold data, all as wide as the header."""
     body = [row for row in body if _is_data(row[1], names, separator)]
     if body and len(body[0][1]) == len(names) and _is_units(body[0][1]):
@@ -152,7 +152,7 @@ def assemble(names: list[str], body: list[Row], separator: str, source: str) -> 
     _check_widths(names, body, separator, source)
     width = len(names)
     rows = [cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in body]
-    return Sheet(names, rows, [at for at, _ in body], separator)
+    return RawTable(names, rows, [at for at, _ in body], separator)
 
 
 def _is_data(cells: list[str], names: list[str], separator: str) -> bool:

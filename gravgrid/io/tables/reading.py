@@ -7,14 +7,14 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gravgrid.columns.headers import ColumnMap, parse_columns, recognise
-from gravgrid.columns.stations import HEADER, LINES, TWOFOLD, Columns
 from gravgrid.io.tables.decimals import use_points
 from gravgrid.io.tables.decoding import decode, is_zip, unpack
 from gravgrid.io.tables.formulas import unguard
 from gravgrid.io.tables.layout import parse_text
 from gravgrid.io.tables.sidecar import recorded_columns
 from gravgrid.io.tables.workbook import parse_workbook
+from gravgrid.tables.headers import ColumnMap, parse_columns, recognise
+from gravgrid.tables.stations import HEADER, LINES, TWOFOLD, StationTable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,26 +37,26 @@ def read_table(
     mapping = recorded_columns(path, mapping) | mapping
     wanted = {column.lower().split(":")[0] for column in mapping.values()}
     if is_zip(data):
-        sheet = parse_workbook(data, wanted, path.name)
+        raw = parse_workbook(data, wanted, path.name)
     else:
-        sheet = parse_text(decode(data, encoding, path.name), wanted, path.name)
+        raw = parse_text(decode(data, encoding, path.name), wanted, path.name)
 
-    restore = unguard if sheet.separator else list
-    cells = {at: restore([row[at] for row in sheet.rows]) for at in range(len(sheet.names))}
+    restore = unguard if raw.separator else list
+    cells = {at: restore([row[at] for row in raw.rows]) for at in range(len(raw.names))}
     names = {
         at: name or f"column_{at + 1}"
-        for at, name in enumerate(restore(sheet.names))
+        for at, name in enumerate(restore(raw.names))
         if name or any(cells[at])
     }
     values = {at: cells[at] for at, name in names.items() if not _is_station(name, mapping)}
-    twofold = use_points(values, sheet.separator or ",")
+    twofold = use_points(values, raw.separator or ",")
 
     table = pd.DataFrame({at: values.get(at, cells[at]) for at in names}, dtype=str)
     table.columns = pd.Index(names.values())
     table.attrs = {"source": path.name, "columns": mapping}
-    Columns(table)  # refuses a mapping to a column that is not there
+    StationTable(table)  # refuses a mapping to a column that is not there
     table.attrs |= {
-        LINES: json.dumps(sheet.lines),
+        LINES: json.dumps(raw.lines),
         HEADER: json.dumps(list(names.values())),
         TWOFOLD: json.dumps([names[at] for at in twofold]),
     }

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from gravgrid._version import __version__
-from gravgrid.columns.headers import parse_columns
 from gravgrid.errors import GravgridWarning
+from gravgrid.tables.headers import parse_columns
 
 FORMAT_VERSION = 1
 

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from gravgrid.errors import GravgridWarning, InputError
-from gravgrid.io.tables.layout import Row, Sheet, assemble, header_scores, no_header
+from gravgrid.io.tables.layout import RawTable, Row, assemble, header_scores, no_header
 
 MAX_ROWS = 1_048_575  # under the header
 # What a spreadsheet can hold as a number without loss: not 007, nor a 20-digit identifier.
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+([eE][+-]?\d\d?)?|[eE][+-]\d\d?)?")
 
 
-def parse_workbook(data: bytes, wanted: Collection[str], source: str) -> Sheet:
+def parse_workbook(data: bytes, wanted: Collection[str], source: str) -> RawTable:
     """The first sheet with known column names, or failing that the first with any table."""
     tables = []
     for title, rows in _sheets(data, source).items():

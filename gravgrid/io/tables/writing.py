@@ -7,12 +7,12 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gravgrid.columns.stations import Columns
 from gravgrid.errors import InputError
 from gravgrid.io.output.files import check_output, working_copy
 from gravgrid.io.tables.formulas import guard
 from gravgrid.io.tables.sidecar import describe, sidecar_of
 from gravgrid.io.tables.workbook import MAX_ROWS, write_workbook
+from gravgrid.tables.stations import StationTable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ def write_table(
         raise InputError(f"{path} cannot hold more than {MAX_ROWS:,} rows. End the name in .csv.")
     if all(name is not None and name not in table.columns for name in table.index.names):
         table = table.reset_index()
-    found = Columns(table)
+    found = StationTable(table)
     names = [str(name) for name in table.columns]
     columns = [_texts(series) for _, series in table.items()]
     try:

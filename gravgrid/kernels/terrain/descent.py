@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, kernel, step
-from gravgrid.kernels.terrain.acceptance import (
+from gravgrid.kernels.terrain.blocks import OVERFLOWED, USED, Pool, Source, plant_roots, release
+from gravgrid.kernels.terrain.column import log_height, rounded_zeta, target_scale
+from gravgrid.kernels.terrain.error_estimates import (
     BLUR,
     DEFER,
     HEAVY,
@@ -18,8 +20,7 @@ from gravgrid.kernels.terrain.acceptance import (
     Triple,
     height_nodes,
 )
-from gravgrid.kernels.terrain.blocks import OVERFLOWED, USED, Pool, Source, plant_roots, release
-from gravgrid.kernels.terrain.column import log_height, rounded_zeta, target_scale
+from gravgrid.kernels.terrain.interaction_lists import Ids, InteractionLists, build_lists
 from gravgrid.kernels.terrain.interpolation import (
     HEIGHT_NODES,
     NODE_U,
@@ -32,7 +33,6 @@ from gravgrid.kernels.terrain.interpolation import (
 )
 from gravgrid.kernels.terrain.lattice import Lattice, dot, length, offsets_on, patch_at, place_at
 from gravgrid.kernels.terrain.leaves import LEAF, TARGETS, Leaf, needs_places, sum_leaf
-from gravgrid.kernels.terrain.sifting import Ids, Lists, sift
 from gravgrid.kernels.terrain.sums import NODES, Points, sum_at_nodes
 from gravgrid.kernels.vectors import WIDTH, Quad, add_to, larger, load, part, smaller, store
 
@@ -61,9 +61,9 @@ class Tile(NamedTuple):
     totals: NDArray[np.float64]
 
 
-class Workspace(NamedTuple):
+class Scratch(NamedTuple):
     pool: Pool
-    lists: Lists
+    lists: InteractionLists
     leaf: Leaf
     nodes: Points
     ancestors: NDArray[np.void]
@@ -118,7 +118,7 @@ def _box(tile: Tile, row: int, column: int, size: int, low: float, high: float) 
 
 @step
 def _visit_leaf(
-    source: Source, tile: Tile, row: int, column: int, box: Box, rules: Rules, work: Workspace
+    source: Source, tile: Tile, row: int, column: int, box: Box, rules: Rules, work: Scratch
 ) -> None:
     leaf, points = work.leaf, work.leaf.points
     top, left = tile.top + row, tile.left + column
@@ -145,28 +145,28 @@ def _visit_leaf(
 
 
 @step
-def _expand(tile: Tile, depth: int, size: int, box: Box, rules: Rules, work: Workspace) -> None:
+def _expand(tile: Tile, depth: int, size: int, box: Box, rules: Rules, work: Scratch) -> None:
     """Add the blocks that a box takes to its expansion."""
     here, nodes = work.ancestors[depth], work.nodes
     for node in range(NODES):
         row = tile.top + here.row + 0.5 * size * (1 + NODE_V[node])
         column = tile.left + here.column + 0.5 * size * (1 + NODE_U[node])
         nodes.x[node], nodes.y[node], nodes.z[node] = _triple(place_at(tile.lattice, row, column))
-    for verdict in LIGHT, HEAVY, BLUR:
-        ids = work.lists.ids[verdict, : work.lists.counts[verdict]]
+    for action in LIGHT, HEAVY, BLUR:
+        ids = work.lists.ids[action, : work.lists.counts[action]]
         if ids.size:
-            grade = work.lists.grades[verdict]
-            layers = height_nodes(box, work.lists.gaps[verdict], rules)
+            grade = work.lists.grades[action]
+            layers = height_nodes(box, work.lists.gaps[action], rules)
             for layer in range(layers):
                 nodes.zeta[layer] = here.middle + here.half * HEIGHT_NODES[layers, layer]
             for index in range(layers * NODES):
                 nodes.totals[index] = 0.0
-            sum_at_nodes(work.pool, ids, nodes, layers, verdict == BLUR, rules, grade)
+            sum_at_nodes(work.pool, ids, nodes, layers, action == BLUR, rules, grade)
             absorb(nodes.totals, layers, here.expansion)
 
 
 @step
-def _interpolate(tile: Tile, depth: int, curvature: float, work: Workspace) -> None:
+def _interpolate(tile: Tile, depth: int, curvature: float, work: Scratch) -> None:
     here, single = work.ancestors[depth], work.nodes.scratch
     constant = narrow(here.expansion, single)
     for row in range(SMALLEST_BOX):
@@ -180,7 +180,7 @@ def _interpolate(tile: Tile, depth: int, curvature: float, work: Workspace) -> N
 
 @inline
 def _enter(
-    tile: Tile, depth: int, corner: int, size: int, box: Box, rules: Rules, work: Workspace
+    tile: Tile, depth: int, corner: int, size: int, box: Box, rules: Rules, work: Scratch
 ) -> None:
     parent, here = work.ancestors[depth - 1], work.ancestors[depth]
     here.middle, here.half = 0.5 * (box.high + box.low), larger(0.5 * (box.high - box.low), 0.25)
@@ -199,7 +199,7 @@ def _enter(
 
 
 @kernel
-def descend(source: Source, tile: Tile, rules: Rules, work: Workspace) -> None:
+def descend(source: Source, tile: Tile, rules: Rules, work: Scratch) -> None:
     """Add to the tile's totals all of a source that the stencil does not cover."""
     pool, depth, size = work.pool, 0, 2 * SMALLEST_BOX
     while size < 2 * max(tile.heights.shape[0], tile.heights.shape[1]):
@@ -223,7 +223,7 @@ def descend(source: Source, tile: Tile, rules: Rules, work: Workspace) -> None:
         low, high = rounded_zeta(low, rules.curvature), rounded_zeta(high, rules.curvature)
         box, kept = _box(tile, row, column, half, low, high), pool.state[USED]
         candidates = work.deferred[parent.start : parent.end]
-        sift(source, pool, candidates, box, half == LEAF, rules, work.lists)
+        build_lists(source, pool, candidates, box, half == LEAF, rules, work.lists)
         if half == LEAF:
             _visit_leaf(source, tile, row, column, box, rules, work)
         else:

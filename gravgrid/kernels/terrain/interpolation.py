@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.terrain.acceptance import MOST_HEIGHT_NODES as POWERS
+from gravgrid.kernels.terrain.error_estimates import MOST_HEIGHT_NODES as POWERS
 from gravgrid.kernels.terrain.sums import NODES
 from gravgrid.kernels.vectors import WIDTH, Lanes, load, splat, store
 

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.terrain.acceptance import BLUR, CUT, HEAVY, LIGHT, NEAR, Box, Rules
 from gravgrid.kernels.terrain.blocks import Block, Pool, Source
 from gravgrid.kernels.terrain.column import FULL, REFINED, pull
+from gravgrid.kernels.terrain.error_estimates import BLUR, CUT, HEAVY, LIGHT, NEAR, Box, Rules
+from gravgrid.kernels.terrain.interaction_lists import Ids, InteractionLists
 from gravgrid.kernels.terrain.lattice import dot, patch_at, place_at
 from gravgrid.kernels.terrain.panels import STACK_SHAPE, Target, cell_pull, counts
-from gravgrid.kernels.terrain.sifting import Ids, Lists
 from gravgrid.kernels.terrain.sums import Points, chord2_to, sum_at_targets
 from gravgrid.kernels.vectors import (
     WIDTH,
@@ -49,7 +49,7 @@ def new_leaf() -> Leaf:
 
 
 @inline
-def needs_places(lists: Lists) -> bool:
+def needs_places(lists: InteractionLists) -> bool:
     return bool(lists.counts[CUT] + lists.counts[NEAR] > 0)
 
 
@@ -139,23 +139,23 @@ def _sum_near_cells(
 def sum_leaf(
     source: Source,
     pool: Pool,
-    lists: Lists,
+    lists: InteractionLists,
     box: Box,
     leaf: Leaf,
     count: int,
     lift: float,
     rules: Rules,
 ) -> None:
-    """Set the totals of the first `count` targets from the sifted blocks, before `target_scale`."""
+    """Set the totals of the first `count` targets from the listed blocks, before `target_scale`."""
     for target in range(TARGETS):
         leaf.points.totals[target] = 0.0
-    for verdict in LIGHT, HEAVY, BLUR, CUT:
-        ids = lists.ids[verdict, : lists.counts[verdict]]
+    for action in LIGHT, HEAVY, BLUR, CUT:
+        ids = lists.ids[action, : lists.counts[action]]
         if ids.size:
-            grade = lists.grades[verdict]
-            if verdict == CUT:
+            grade = lists.grades[action]
+            if action == CUT:
                 _sum_cut_cells(source, pool, ids, leaf, count, rules, grade)
             else:
-                sum_at_targets(pool, ids, leaf.points, count, verdict == BLUR, rules, grade)
+                sum_at_targets(pool, ids, leaf.points, count, action == BLUR, rules, grade)
     bend = lift, box.guard if box.guard > 0 else 1.0
     _sum_near_cells(source, pool, lists.ids[NEAR, : lists.counts[NEAR]], leaf, count, bend, rules)

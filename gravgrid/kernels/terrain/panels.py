@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from gravgrid.constants import MGAL, G
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.terrain.acceptance import Rules
 from gravgrid.kernels.terrain.column import FULL, log_height, pull, source_scale
+from gravgrid.kernels.terrain.error_estimates import Rules
 from gravgrid.kernels.terrain.lattice import Patch, dot, length, offsets_on, place_on
 from gravgrid.kernels.terrain.surface import Cells, Quadrant, ceiling_of, height_on, quadrant_of
 from gravgrid.kernels.vectors import Quad, larger, load, part, rsqrt, smaller, total

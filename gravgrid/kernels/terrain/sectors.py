@@ -22,7 +22,7 @@ class Ring(NamedTuple):
     sag: float  # the curvature of the surface that the places lie on
 
 
-class Sites(NamedTuple):
+class LocalFrames(NamedTuple):
     frames: Floats  # (points, 4, 4): the place, then unit vectors east, north and up
     bends: Floats  # (points, 2): lift and reach
 
@@ -70,7 +70,7 @@ def add_sector_means(
     cells: Cells,
     size: int,
     lattice: Lattice,
-    sites: Sites,
+    local: LocalFrames,
     ring: Ring,
     offsets: Floats,
     sums: Floats,
@@ -81,7 +81,7 @@ def add_sector_means(
     sector's middle, then its samples.
     """
     for point in range(sums.shape[0]):
-        frame, lift, reach = sites.frames[point], sites.bends[point, 0], sites.bends[point, 1]
+        frame, lift, reach = local.frames[point], local.bends[point, 0], local.bends[point, 1]
         east, north = load(frame, 4), load(frame, 8)
         for sector in range(ring.sectors):
             x, y = offsets[sector, 0, 0], offsets[sector, 0, 1]

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import kernel
-from gravgrid.kernels.terrain.acceptance import Box, Rules
 from gravgrid.kernels.terrain.blocks import OVERFLOWED, USED, Pool, Source, plant_roots, release
 from gravgrid.kernels.terrain.column import log_height, rounded_zeta, target_scale
+from gravgrid.kernels.terrain.error_estimates import Box, Rules
+from gravgrid.kernels.terrain.interaction_lists import Ids, InteractionLists, build_lists
 from gravgrid.kernels.terrain.leaves import Leaf, sum_leaf
-from gravgrid.kernels.terrain.sifting import Ids, Lists, sift
 from gravgrid.kernels.vectors import WIDTH
 
 Floats = NDArray[np.float64]
@@ -20,7 +20,7 @@ def sum_at_stations(
     source: Source,
     stations: Floats,
     rules: Rules,
-    work: tuple[Pool, Lists, Leaf, Ids],
+    work: tuple[Pool, InteractionLists, Leaf, Ids],
     totals: Floats,
 ) -> None:
     """The pull on rows of x, y, z, height, lift and reach. Neighbours should follow each other."""
@@ -33,12 +33,12 @@ def sum_at_stations(
         box = Box((x, y, z), _AXES, (0.0, 0.0, 0.0), zeta, zeta, guard, (0, 0, 0, 0))
         if 2 * pool.state[USED] > pool.blocks.size:
             release(pool, count)
-        sift(source, pool, roots[:count], box, index >= 0, rules, lists)
+        build_lists(source, pool, roots[:count], box, True, rules, lists)  # a station is a leaf
         if pool.state[OVERFLOWED]:
             return
         for lane in range(WIDTH):
             points.x[lane], points.y[lane], points.z[lane], points.zeta[lane] = x, y, z, zeta
         leaf.places[0, 0], leaf.places[0, 1], leaf.places[0, 2], leaf.heights[0] = x, y, z, height
-        sum_leaf(source, pool, lists, box, leaf, min(1, totals.size), lift, rules)
+        sum_leaf(source, pool, lists, box, leaf, 1, lift, rules)
         scale = target_scale(log_height(height, rules.curvature), rules.curvature)
         totals[index] = points.totals[0] * scale

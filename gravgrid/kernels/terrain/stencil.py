@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, kernel, step
-from gravgrid.kernels.terrain.acceptance import Rules
 from gravgrid.kernels.terrain.column import (
     FULL,
     REFINED,
@@ -18,6 +17,7 @@ from gravgrid.kernels.terrain.column import (
     inverse_root,
     pull,
 )
+from gravgrid.kernels.terrain.error_estimates import Rules
 from gravgrid.kernels.terrain.leaves import LEAF
 from gravgrid.kernels.terrain.stencil_grades import grade_of_strip
 from gravgrid.kernels.terrain.stencil_layout import (
@@ -33,10 +33,10 @@ from gravgrid.kernels.terrain.stencil_layout import (
     NEAR_CHORD2,
     SPARING,
     STRIP,
-    Dealt,
+    Interleaved,
     Singles,
     Stencil,
-    deal,
+    interleave,
     leaves_beside,
     source_at,
     targets_at,
@@ -103,13 +103,18 @@ class _Run(NamedTuple):
 
 @inline
 def _along(
-    stencil: Stencil, dealt: Dealt, run: _Run, span: tuple[int, int], sums: Any, grade: int
+    stencil: Stencil,
+    interleaved: Interleaved,
+    run: _Run,
+    span: tuple[int, int],
+    sums: Any,
+    grade: int,
 ) -> Any:
     """The four targets share every load of a source."""
-    (a, b, c, d), table, curvature = sums, dealt.table, run.curvature
+    (a, b, c, d), table, curvature = sums, interleaved.table, run.curvature
     for column in range(span[0], span[1]):
-        at, entry = source_at(stencil, dealt, run.row, column, run.strip), run.entry + column
-        tops, masses = load(dealt.tops, at), load(dealt.masses, at)
+        at, entry = source_at(stencil, interleaved, run.row, column, run.strip), run.entry + column
+        tops, masses = load(interleaved.tops, at), load(interleaved.masses, at)
         a += masses * _prism(table, entry, tops - run.targets[0], curvature, grade)
         b += masses * _prism(table, entry - 1, tops - run.targets[1], curvature, grade)
         c += masses * _prism(table, entry - 2, tops - run.targets[2], curvature, grade)
@@ -135,17 +140,19 @@ def _lone(terms: tuple[Lanes, Lanes, Lanes, Lanes], rise: Lanes) -> Lanes:
 
 
 @inline
-def _along_lone(stencil: Stencil, dealt: Dealt, run: _Run, span: tuple[int, int], sums: Any) -> Any:
+def _along_lone(
+    stencil: Stencil, interleaved: Interleaved, run: _Run, span: tuple[int, int], sums: Any
+) -> Any:
     """Each target takes over its neighbour's terms in registers: loading them would cost most."""
-    (a, b, c, d), table, entry = sums, dealt.table, run.entry + span[0]
+    (a, b, c, d), table, entry = sums, interleaved.table, run.entry + span[0]
     second, third = _lone_terms(table, entry - 1), _lone_terms(table, entry - 2)
     fourth = _lone_terms(table, entry - 3)
     for column in range(span[0], span[1]):
         at, first = (
-            source_at(stencil, dealt, run.row, column, run.strip),
+            source_at(stencil, interleaved, run.row, column, run.strip),
             _lone_terms(table, run.entry + column),
         )
-        tops, masses = load(dealt.tops, at), load(dealt.masses, at)
+        tops, masses = load(interleaved.tops, at), load(interleaved.masses, at)
         a += masses * _lone(first, tops - run.targets[0])
         b += masses * _lone(second, tops - run.targets[1])
         c += masses * _lone(third, tops - run.targets[2])
@@ -156,15 +163,21 @@ def _along_lone(stencil: Stencil, dealt: Dealt, run: _Run, span: tuple[int, int]
 
 @inline
 def _sum_four(
-    stencil: Stencil, dealt: Dealt, row: int, first: int, strip: int, curvature: float, grade: int
+    stencil: Stencil,
+    interleaved: Interleaved,
+    row: int,
+    first: int,
+    strip: int,
+    curvature: float,
+    grade: int,
 ) -> None:
     rows, columns = stencil.margin
     width, top, left, right = 2 * (columns + LEAF) - 1, row - row % LEAF, -columns, LEAF + columns
     targets = (
-        targets_at(dealt, row, first, strip),
-        targets_at(dealt, row, first + 1, strip),
-        targets_at(dealt, row, first + 2, strip),
-        targets_at(dealt, row, first + 3, strip),
+        targets_at(interleaved, row, first, strip),
+        targets_at(interleaved, row, first + 1, strip),
+        targets_at(interleaved, row, first + 2, strip),
+        targets_at(interleaved, row, first + 3, strip),
     )
     sums = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     for source_row in range(top - rows, top + LEAF + rows):
@@ -177,59 +190,76 @@ def _sum_four(
                     max(first - stencil.close[1], left),
                     min(first + 4 + stencil.close[1], right),
                 )
-            sums = _along_lone(stencil, dealt, run, (left, start), sums)
-            sums = _along_lone(stencil, dealt, run, (stop, right), sums)
-        sums = _along(stencil, dealt, run, (start, stop), sums, max(grade, ROUGH))
+            sums = _along_lone(stencil, interleaved, run, (left, start), sums)
+            sums = _along_lone(stencil, interleaved, run, (stop, right), sums)
+        sums = _along(stencil, interleaved, run, (start, stop), sums, max(grade, ROUGH))
     sum_a, sum_b, sum_c, sum_d = sums
-    store(dealt.row, first * WIDTH, sum_a)
-    store(dealt.row, (first + 1) * WIDTH, sum_b)
-    store(dealt.row, (first + 2) * WIDTH, sum_c)
-    store(dealt.row, (first + 3) * WIDTH, sum_d)
+    store(interleaved.row, first * WIDTH, sum_a)
+    store(interleaved.row, (first + 1) * WIDTH, sum_b)
+    store(interleaved.row, (first + 2) * WIDTH, sum_c)
+    store(interleaved.row, (first + 3) * WIDTH, sum_d)
 
 
 @inline
 def _sum_row(
-    stencil: Stencil, dealt: Dealt, row: int, strip: int, sample: int, curvature: float, grade: int
+    stencil: Stencil,
+    interleaved: Interleaved,
+    row: int,
+    strip: int,
+    sample: int,
+    curvature: float,
+    grade: int,
 ) -> None:
-    table, (rows, columns) = dealt.table, stencil.margin
+    table, (rows, columns) = interleaved.table, stencil.margin
     for first in range(0, LEAF, 4):
-        _sum_four(stencil, dealt, row, first, strip, curvature, grade)
+        _sum_four(stencil, interleaved, row, first, strip, curvature, grade)
     start = (2 * (rows + LEAF) - 1) * (2 * (columns + LEAF) - 1)
     for column in range(LEAF):
-        targets, total = targets_at(dealt, row, column, strip), splat(0.0)
+        targets, total = targets_at(interleaved, row, column, strip), splat(0.0)
         for index in range(stencil.extra.shape[0]):
             down, across = stencil.extra[index, 0], stencil.extra[index, 1]
-            at = source_at(stencil, dealt, row + down, column + across, strip)
+            at = source_at(stencil, interleaved, row + down, column + across, strip)
             chord2, area = table[NEAR_CHORD2, start + index], table[NEAR_AREA, start + index]
             each = pull(
-                splat(chord2), load(dealt.tops, at), targets, curvature, max(grade, ROUGH), 0.0
+                splat(chord2),
+                load(interleaved.tops, at),
+                targets,
+                curvature,
+                max(grade, ROUGH),
+                0.0,
             )
-            total += each * load(dealt.masses, at) * area
+            total += each * load(interleaved.masses, at) * area
         share = load(stencil.sample_weights[sample], column * WIDTH)
-        store(dealt.row, column * WIDTH, (load(dealt.row, column * WIDTH) + total) * share)
+        store(
+            interleaved.row, column * WIDTH, (load(interleaved.row, column * WIDTH) + total) * share
+        )
 
 
 @step
 def _sum_across(
-    stencil: Stencil, dealt: Dealt, row: int, curvature: float, totals: NDArray[np.float64]
+    stencil: Stencil,
+    interleaved: Interleaved,
+    row: int,
+    curvature: float,
+    totals: NDArray[np.float64],
 ) -> None:
     """One row of the tile. Its strips share a table unless the cells change shape along it."""
     blended = LEVEL
-    for strip in range(dealt.grades.size):
-        grade = dealt.grades[strip]
+    for strip in range(interleaved.grades.size):
+        grade = interleaved.grades[strip]
         for sample in range(stencil.sample_weights.shape[0] if grade != LEVEL else 0):
             if max(grade, ROUGH) != blended or stencil.tables.shape[1] > 1:
                 blended, knots = max(grade, ROUGH), stencil.column_weights[strip, sample]
-                _blend_table(stencil, row, knots, curvature, blended, dealt.table)
+                _blend_table(stencil, row, knots, curvature, blended, interleaved.table)
             if grade == FULL:
-                _sum_row(stencil, dealt, row, strip, sample, curvature, FULL)
+                _sum_row(stencil, interleaved, row, strip, sample, curvature, FULL)
             elif grade == REFINED:
-                _sum_row(stencil, dealt, row, strip, sample, curvature, REFINED)
+                _sum_row(stencil, interleaved, row, strip, sample, curvature, REFINED)
             else:  # ROUGH or SPARING
-                _sum_row(stencil, dealt, row, strip, sample, curvature, min(grade, ROUGH))
+                _sum_row(stencil, interleaved, row, strip, sample, curvature, min(grade, ROUGH))
             line = totals[strip * STRIP : (strip + 1) * STRIP]
             for column in range(line.size):
-                line[column] += dealt.row[(column & 7) * WIDTH + (column >> 3)]
+                line[column] += interleaved.row[(column & 7) * WIDTH + (column >> 3)]
 
 
 @kernel
@@ -239,14 +269,14 @@ def apply_stencil(
     heights: Singles,
     corner: tuple[int, int],
     rules: Rules,
-    dealt: Dealt,
+    interleaved: Interleaved,
     totals: NDArray[np.float64],
 ) -> None:
     """Add the stencil's cells to the totals of targets at `heights`, which start at `corner`."""
     top, left = corner[0] - stencil.margin[0], corner[1] - LEAF * leaves_beside(stencil)
-    deal(cells, heights, top, left, rules.curvature, dealt)
+    interleave(cells, heights, top, left, rules.curvature, interleaved)
     for first in range(0, heights.shape[0], LEAF):
-        for strip in range(dealt.grades.size):
-            dealt.grades[strip] = grade_of_strip(stencil, dealt, first, strip, rules)
+        for strip in range(interleaved.grades.size):
+            interleaved.grades[strip] = grade_of_strip(stencil, interleaved, first, strip, rules)
         for row in range(first, first + LEAF):
-            _sum_across(stencil, dealt, row, rules.curvature, totals[row])
+            _sum_across(stencil, interleaved, row, rules.curvature, totals[row])

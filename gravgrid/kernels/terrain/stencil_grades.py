@@ -4,16 +4,21 @@ import math
 
 from gravgrid.constants import EARTH_RADIUS
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.terrain.acceptance import Rules, grade_for, largest_light, short_form_error
 from gravgrid.kernels.terrain.column import (
     ROUGH,
+)
+from gravgrid.kernels.terrain.error_estimates import (
+    Rules,
+    grade_for,
+    largest_light,
+    short_form_error,
 )
 from gravgrid.kernels.terrain.leaves import LEAF
 from gravgrid.kernels.terrain.stencil_layout import (
     LEVEL,
     LONE_SLOPE,
     SPARING,
-    Dealt,
+    Interleaved,
     Stencil,
     source_at,
     targets_at,
@@ -30,31 +35,41 @@ from gravgrid.kernels.vectors import (
 
 
 @inline
-def _missed_close_by(stencil: Stencil, dealt: Dealt, row: int, column: int, strip: int) -> Lanes:
+def _missed_close_by(
+    stencil: Stencil, interleaved: Interleaved, row: int, column: int, strip: int
+) -> Lanes:
     """At one target of each leaf, from its own cell and the eight round it."""
-    targets, missed, size = targets_at(dealt, row, column, strip), splat(0.0), min(stencil.sides)
+    targets, missed, size = (
+        targets_at(interleaved, row, column, strip),
+        splat(0.0),
+        min(stencil.sides),
+    )
     for index in range(9):
-        at = source_at(stencil, dealt, row + index // 3 - 1, column + index % 3 - 1, strip)
-        slope = magnitude(load(dealt.tops, at) - targets) * ((4.0 if index == 4 else 1.0) / size)
-        missed += load(dealt.masses, at) * short_form_error(larger(slope, 0.0), 0.0)
+        at = source_at(stencil, interleaved, row + index // 3 - 1, column + index % 3 - 1, strip)
+        slope = magnitude(load(interleaved.tops, at) - targets) * (
+            (4.0 if index == 4 else 1.0) / size
+        )
+        missed += load(interleaved.masses, at) * short_form_error(larger(slope, 0.0), 0.0)
     return missed
 
 
 @step
-def _missed(stencil: Stencil, dealt: Dealt, top: int, strip: int) -> tuple[float, float]:
+def _missed(
+    stencil: Stencil, interleaved: Interleaved, top: int, strip: int
+) -> tuple[float, float]:
     """What the short form, and lone columns, would miss at a strip's worst leaf; 0 if level."""
     (rows, columns), (down, across) = stencil.margin, stencil.sides
     low, high, short, lone = splat(math.inf), splat(-math.inf), splat(0.0), splat(0.0)
     for index in range(LEAF * LEAF):
         row, column = top + (index >> 3), index & 7
-        targets = targets_at(dealt, row, column, strip)
+        targets = targets_at(interleaved, row, column, strip)
         low, high = smaller(targets, low), larger(targets, high)
-        short = larger(_missed_close_by(stencil, dealt, row, column, strip), short)
+        short = larger(_missed_close_by(stencil, interleaved, row, column, strip), short)
     least = min(stencil.close[0] * down, stencil.close[1] * across) + max(down, across)
     for row in range(top - rows, top + LEAF + rows):
         for column in range(-columns, LEAF + columns):
-            at = source_at(stencil, dealt, row, column, strip)
-            tops, masses = load(dealt.tops, at), load(dealt.masses, at)
+            at = source_at(stencil, interleaved, row, column, strip)
+            tops, masses = load(interleaved.tops, at), load(interleaved.masses, at)
             distance = max(abs(row - top - 3.5) * down, abs(column - 3.5) * across, 3 * across)
             relief, near = larger(larger(tops - low, high - tops), 0.0), 1 / max(distance, least)
             short += masses * short_form_error(
@@ -66,8 +81,10 @@ def _missed(stencil: Stencil, dealt: Dealt, top: int, strip: int) -> tuple[float
 
 
 @inline
-def grade_of_strip(stencil: Stencil, dealt: Dealt, top: int, strip: int, rules: Rules) -> int:
-    short, lone = _missed(stencil, dealt, top, strip)
+def grade_of_strip(
+    stencil: Stencil, interleaved: Interleaved, top: int, strip: int, rules: Rules
+) -> int:
+    short, lone = _missed(stencil, interleaved, top, strip)
     is_light = 2 * rules.cell_radius <= largest_light(rules)
     grade = grade_for(short, 3 * LEAF * rules.cell_radius, is_light, rules)
     if not short > 0:

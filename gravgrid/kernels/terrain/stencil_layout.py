@@ -1,4 +1,4 @@
-"""The stencil's tables, and rasters dealt out so that 16 leaves side by side fill the lanes."""
+"""The stencil's tables, and rasters interleaved so that 16 leaves side by side fill the lanes."""
 
 from typing import NamedTuple
 
@@ -48,7 +48,7 @@ class Stencil(NamedTuple):
     sample_weights: Singles  # (samples, LEAF, WIDTH): and the sums are blended along it
 
 
-class Dealt(NamedTuple):
+class Interleaved(NamedTuple):
     """Rasters as (row, column within a leaf, leaf), the sources with their margin."""
 
     tops: Singles
@@ -65,50 +65,59 @@ def leaves_beside(stencil: Stencil) -> int:
 
 
 @step
-def deal(
-    cells: Cells, heights: Singles, top: int, left: int, curvature: float, dealt: Dealt
+def interleave(
+    cells: Cells, heights: Singles, top: int, left: int, curvature: float, interleaved: Interleaved
 ) -> None:
-    """Fill `dealt`, whose first source is the cell (`top`, `left`)."""
+    """Fill `interleaved`, whose first source is the cell (`top`, `left`)."""
     rows, columns = cells.heights.shape
-    first, last = max(cells.left - left, 0), min(cells.left + columns - left, dealt.tops[0].size)
-    for i in range(max(cells.top - top, 0), min(cells.top + rows - top, dealt.tops.shape[0])):
+    first, last = (
+        max(cells.left - left, 0),
+        min(cells.left + columns - left, interleaved.tops[0].size),
+    )
+    for i in range(max(cells.top - top, 0), min(cells.top + rows - top, interleaved.tops.shape[0])):
         tops, density = cells.heights[i + top - cells.top], cells.density[i + top - cells.top]
         for j in range(first, last):
             column = np.uint64(j + left - cells.left)
             if density[column] > 0:
-                dealt.tops[i, j & 7, j >> 3] = tops[column]
-                dealt.masses[i, j & 7, j >> 3] = density[column]
-    for at in range(0, dealt.tops.size, WIDTH):
-        zeta = log_height(load(dealt.tops, at), curvature)
-        store(dealt.tops, at, zeta)
-        store(dealt.masses, at, load(dealt.masses, at) * source_scale(zeta, curvature) * (G / MGAL))
+                interleaved.tops[i, j & 7, j >> 3] = tops[column]
+                interleaved.masses[i, j & 7, j >> 3] = density[column]
+    for at in range(0, interleaved.tops.size, WIDTH):
+        zeta = log_height(load(interleaved.tops, at), curvature)
+        store(interleaved.tops, at, zeta)
+        store(
+            interleaved.masses,
+            at,
+            load(interleaved.masses, at) * source_scale(zeta, curvature) * (G / MGAL),
+        )
     for i in range(heights.shape[0]):
         for j in range(heights.shape[1]):
-            dealt.targets[i, j & 7, j >> 3] = heights[i, j]
-    for at in range(0, dealt.targets.size, WIDTH):
-        store(dealt.targets, at, log_height(load(dealt.targets, at), curvature))
+            interleaved.targets[i, j & 7, j >> 3] = heights[i, j]
+    for at in range(0, interleaved.targets.size, WIDTH):
+        store(interleaved.targets, at, log_height(load(interleaved.targets, at), curvature))
 
 
 @inline
-def source_at(stencil: Stencil, dealt: Dealt, row: int, column: int, strip: int) -> int:
+def source_at(stencil: Stencil, interleaved: Interleaved, row: int, column: int, strip: int) -> int:
     """Where the lanes are for a row of the tile and a column counted from each leaf's first."""
     line = (row + stencil.margin[0]) * LEAF + (column & 7)
-    return line * dealt.tops.shape[2] + strip * WIDTH + leaves_beside(stencil) + (column >> 3)
+    return line * interleaved.tops.shape[2] + strip * WIDTH + leaves_beside(stencil) + (column >> 3)
 
 
 @inline
-def targets_at(dealt: Dealt, row: int, column: int, strip: int) -> Lanes:
-    return load(dealt.targets, (row * LEAF + column) * dealt.targets.shape[2] + strip * WIDTH)
+def targets_at(interleaved: Interleaved, row: int, column: int, strip: int) -> Lanes:
+    return load(
+        interleaved.targets, (row * LEAF + column) * interleaved.targets.shape[2] + strip * WIDTH
+    )
 
 
-def new_dealt(stencil: Stencil, rows: int) -> Dealt:
+def new_interleaved(stencil: Stencil, rows: int) -> Interleaved:
     leaves = stencil.column_weights.shape[0] * WIDTH
     beside = -(-stencil.margin[1] // LEAF)
     shape = rows + 2 * stencil.margin[0], LEAF, leaves + 2 * beside
     tops, masses = np.zeros((2, *shape), np.float32)
     targets = np.full((rows, LEAF, leaves), np.nan, np.float32)
     table = np.empty((DROP + 1, stencil.tables.shape[-1]), np.float32)
-    return Dealt(
+    return Interleaved(
         tops,
         masses,
         targets,

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.terrain.acceptance import Rules
 from gravgrid.kernels.terrain.blocks import PAIRS, Block, Pool
 from gravgrid.kernels.terrain.column import FULL, REFINED, ROUGH, pull
-from gravgrid.kernels.terrain.sifting import Ids
+from gravgrid.kernels.terrain.error_estimates import Rules
+from gravgrid.kernels.terrain.interaction_lists import Ids
 from gravgrid.kernels.vectors import WIDTH, Lanes, add_to, larger, load, smaller, splat, store
 
 _BATCH = 64  # blocks summed in float32 before their total moves to float64

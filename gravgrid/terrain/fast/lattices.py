@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.geometry.ground import Ground
 from gravgrid.kernels.terrain.lattice import Lattice, places_at
 
 _LONGEST_STEP = 6000.0  # metres; cubic interpolation is then good to a micrometre
@@ -22,20 +22,20 @@ def _derivative(values: Floats, step: float) -> Floats:
     return (8 * (values[3:-1] - values[1:-3]) - (values[4:] - values[:-4])) / (12 * step)
 
 
-def lattice_over(ground: Ground, window: Window, origin: Floats) -> Lattice:
-    row_side, column_side = ground.cell_sides(window)
+def lattice_over(georef: Georeference, window: Window, origin: Floats) -> Lattice:
+    row_side, column_side = georef.cell_sides(window)
     longest_across = _LONGEST_STEP / column_side
-    if ground.grid.is_geographic and ground.grid.transform.a:
-        longest_across = min(longest_across, _WIDEST_ANGLE / abs(ground.grid.transform.a))
+    if georef.grid.is_geographic and georef.grid.transform.a:
+        longest_across = min(longest_across, _WIDEST_ANGLE / abs(georef.grid.transform.a))
     rows, row_step = _nodes(window.top, window.bottom, _LONGEST_STEP / row_side)
     columns, column_step = _nodes(window.left, window.right, longest_across)
-    places = ground.mesh(rows, columns)
+    places = georef.mesh(rows, columns)
     down = _derivative(places[:, 2:-2], row_step)
     across = _derivative(places[2:-2].swapaxes(0, 1), column_step).swapaxes(0, 1)
     places, normal = places[2:-2, 2:-2], np.cross(down, across)
     area = np.sqrt(np.einsum("...i,...i", normal, normal))
-    if ground.grid.is_geographic:  # signed, so that it stays smooth across a pole
-        area *= np.sign(np.cos(ground.angles(rows[2:-2, None], columns[2:-2])[1]))
+    if georef.grid.is_geographic:  # signed, so that it stays smooth across a pole
+        area *= np.sign(np.cos(georef.angles(rows[2:-2, None], columns[2:-2])[1]))
     nodes = np.concatenate([places - origin, area[..., None]], axis=-1)
     return Lattice(np.ascontiguousarray(nodes), rows[2], columns[2], row_step, column_step)
 

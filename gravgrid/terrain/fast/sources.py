@@ -10,19 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.constants import MGAL, G
+from gravgrid.geometry.georeference import Footprint
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.geometry.ground import Footprint
-from gravgrid.kernels.terrain.acceptance import Box, Budget, Rim, Rules, blur_for
 from gravgrid.kernels.terrain.blocks import BLOCK, LEVEL, OVERFLOWED, Pool, Source
-from gravgrid.kernels.terrain.moments import FIELDS, FINEST_STORED, HIGH, LOW
-from gravgrid.kernels.terrain.sifting import (
+from gravgrid.kernels.terrain.error_estimates import Box, Budget, Rim, Rules, blur_for
+from gravgrid.kernels.terrain.interaction_lists import (
     NEEDS_CHILDREN,
     ON_INNER_RIM,
     ON_OUTER_RIM,
-    Lists,
+    InteractionLists,
     new_lists,
     survey_level,
 )
+from gravgrid.kernels.terrain.moments import FIELDS, FINEST_STORED, HIGH, LOW
 from gravgrid.kernels.terrain.surface import Cells
 from gravgrid.kernels.vectors import WIDTH
 from gravgrid.terrain.fast.lattices import lattice_over
@@ -66,11 +66,11 @@ def box_around(
 
 
 def rules_for(sheet: Sheet, extent: Window, settings: Settings, tolerance: float) -> Rules:
-    inner, outer = (Rim(chord, -math.inf, math.inf) for chord in settings.chords(sheet.ground))
+    inner, outer = (Rim(chord, -math.inf, math.inf) for chord in settings.chords(sheet.georef))
     # Under a tight tolerance, more levels of the tree each use their share.
     allowed = tolerance * min(1.0, (tolerance / 0.01) ** 0.2)
     budget = Budget(*(share * allowed for share in SHARES))
-    cell_radius = 0.5 * math.hypot(*sheet.ground.cell_sides(extent))
+    cell_radius = 0.5 * math.hypot(*sheet.georef.cell_sides(extent))
     return Rules(budget, inner, outer, settings.curvature, G / MGAL * sheet.density, cell_radius)
 
 
@@ -80,11 +80,11 @@ def finest_rim_block(sheet: Sheet, settings: Settings, tolerance: float) -> floa
     return blur_for(7000.0, rules.outer.distance, rules)
 
 
-def new_pool(capacity: int) -> tuple[Pool, Lists]:
+def new_pool(capacity: int) -> tuple[Pool, InteractionLists]:
     return Pool(np.empty(capacity, BLOCK), np.zeros(3, np.int64)), new_lists(capacity)
 
 
-def with_enough_room(attempt: Callable[[Pool, Lists, int], Floats]) -> Floats:
+def with_enough_room(attempt: Callable[[Pool, InteractionLists, int], Floats]) -> Floats:
     """Repeat a computation, with a larger pool and the count of failures, until its blocks fit."""
     failures = 0
     while True:
@@ -140,7 +140,7 @@ def load_source(
 ) -> tuple[Source, Rules]:
     """The sheet within `extent` as `box` needs it, and the rules with its rims' heights."""
     pyramid = Pyramid(sheet, extent, pages)
-    lattice = lattice_over(sheet.ground, extent, origin)
+    lattice = lattice_over(sheet.georef, extent, origin)
     top = max(FINEST_STORED, (max(extent.shape) // 8).bit_length())
     no_moments, no_levels = np.empty((0, FIELDS), np.float32), np.empty(0, LEVEL)
     source = Source(_NO_CELLS, no_moments, no_levels, lattice, extent[:], rules.curvature)

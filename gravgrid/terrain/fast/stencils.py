@@ -14,8 +14,8 @@ from numpy.polynomial import chebyshev, legendre
 from numpy.typing import NDArray
 
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.kernels.terrain.acceptance import Rules
 from gravgrid.kernels.terrain.blocks import Source
+from gravgrid.kernels.terrain.error_estimates import Rules
 from gravgrid.kernels.terrain.lattice import Lattice
 from gravgrid.kernels.terrain.leaves import LEAF
 from gravgrid.kernels.terrain.moments import FINEST_STORED, Moments

@@ -7,23 +7,23 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.geometry.ground import Ground
-from gravgrid.kernels.terrain.acceptance import MOST_HEIGHT_NODES, Rules
 from gravgrid.kernels.terrain.blocks import Pool, Source
 from gravgrid.kernels.terrain.descent import (
     ANCESTOR,
+    Scratch,
     Tile,
-    Workspace,
     descend,
     measure_leaves,
     scale_totals,
 )
+from gravgrid.kernels.terrain.error_estimates import MOST_HEIGHT_NODES, Rules
+from gravgrid.kernels.terrain.interaction_lists import InteractionLists
 from gravgrid.kernels.terrain.interpolation import SMALLEST_BOX
 from gravgrid.kernels.terrain.leaves import LEAF, new_leaf, new_points
-from gravgrid.kernels.terrain.sifting import Lists
 from gravgrid.kernels.terrain.stencil import apply_stencil
-from gravgrid.kernels.terrain.stencil_layout import new_dealt
+from gravgrid.kernels.terrain.stencil_layout import new_interleaved
 from gravgrid.kernels.terrain.sums import NODES
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey
@@ -35,7 +35,7 @@ from gravgrid.terrain.model.sheets import Sheet, Singles
 _LIFETIME = 256  # cells; wider boxes would make fewer blocks twice, but outgrow the CPU's cache
 
 
-def _new_tile(ground: Ground, window: Window, heights: Singles, origin: Floats) -> Tile:
+def _new_tile(georef: Georeference, window: Window, heights: Singles, origin: Floats) -> Tile:
     whole = window.coarsened(SMALLEST_BOX).refined(SMALLEST_BOX)
     padded = np.full(whole.shape, np.nan, np.float32)
     padded[window.within(whole)] = heights
@@ -43,15 +43,15 @@ def _new_tile(ground: Ground, window: Window, heights: Singles, origin: Floats) 
     measure_leaves(padded, ranges)
     side = 1 << (max(whole.shape) - 1).bit_length()
     square = Window(0, side, 0, side).shifted(whole.top, whole.left)
-    lattice = lattice_over(ground, square.padded(2 * LEAF), origin)
+    lattice = lattice_over(georef, square.padded(2 * LEAF), origin)
     return Tile(padded, whole.top, whole.left, lattice, (0, 0), ranges, np.zeros(whole.shape))
 
 
 def _descend(source: Source, tile: Tile, rules: Rules) -> Floats:
-    def attempt(pool: Pool, lists: Lists, failures: int) -> Floats:
+    def attempt(pool: Pool, lists: InteractionLists, failures: int) -> Floats:
         nodes, ancestors = new_points(MOST_HEIGHT_NODES * NODES), np.zeros(24, ANCESTOR)
         deferred, lifetime = np.empty(4 * pool.blocks.size, np.int32), _LIFETIME >> 2 * failures
-        work = Workspace(pool, lists, new_leaf(), nodes, ancestors, deferred, lifetime)
+        work = Scratch(pool, lists, new_leaf(), nodes, ancestors, deferred, lifetime)
         totals = np.zeros(tile.heights.shape)
         descend(source, tile._replace(totals=totals), rules, work)
         return totals
@@ -65,20 +65,20 @@ def _pull_of_source(
     """`own` is the tile's window, if the stencil may serve it."""
     stencil, cells = None, source.cells
     if own and cells.heights.size:
-        sides = sheet.ground.cell_sides(own)
+        sides = sheet.georef.cell_sides(own)
         stencil = stencil_for(tile.lattice, own, sides, source, not sheet.is_underfoot, rules)
     if stencil is None:
         return _descend(source, tile, rules)
     totals = _descend(source, tile._replace(margin=stencil.margin), rules)
-    dealt = new_dealt(stencil, tile.heights.shape[0])
-    apply_stencil(stencil, cells, tile.heights, (tile.top, tile.left), rules, dealt, totals)
+    interleaved = new_interleaved(stencil, tile.heights.shape[0])
+    apply_stencil(stencil, cells, tile.heights, (tile.top, tile.left), rules, interleaved, totals)
     return totals
 
 
 def tile_pull(
     sheet: Sheet,
     pages: Mapping[PageKey, Blocks],
-    ground: Ground,
+    georef: Georeference,
     window: Window,
     heights: Singles,
     settings: Settings,
@@ -86,16 +86,16 @@ def tile_pull(
 ) -> Floats:
     """The pull, in mGal, on targets at `heights` over the cells of `window` on `ground`."""
     whole = window.coarsened(SMALLEST_BOX).refined(SMALLEST_BOX)
-    footprint = ground.footprint(whole)
-    tile = _new_tile(ground, window, heights, footprint.centre)
-    sides = ground.cell_sides(whole)
+    footprint = georef.footprint(whole)
+    tile = _new_tile(georef, window, heights, footprint.centre)
+    sides = georef.cell_sides(whole)
     margin = margin_for(sides)
-    has_stencil = margin and sheet.ground == ground and not sheet.is_bilinear
+    has_stencil = margin and sheet.georef == georef and not sheet.is_bilinear
     covered = whole.padded(*margin) if margin and has_stencil else Window(0, 0, 0, 0)
     guard = 1.2 * math.hypot(*np.multiply(margin, sides)) if margin and has_stencil else 0.0
     box = box_around(footprint, heights, settings, guard)
     totals = tile.totals
-    for extent in sheet.ground.reach(sheet.extent, footprint, settings.radius):
+    for extent in sheet.georef.reach(sheet.extent, footprint, settings.radius):
         rules = rules_for(sheet, extent, settings, tolerance)
         source, rules = load_source(sheet, extent, pages, footprint.centre, box, rules)
         own = whole if covered.intersection(extent).size else None

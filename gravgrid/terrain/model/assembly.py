@@ -9,11 +9,11 @@ from typing import Any
 from dask.base import tokenize
 from xarray import DataArray
 
-from gravgrid.arrays.sampling import Sampler
 from gravgrid.constants import ROCK_DENSITY, WATER_DENSITY
 from gravgrid.errors import InputError, check_choice, check_density
+from gravgrid.geometry.georeference import Bounds, Georeference
 from gravgrid.geometry.grid import Window
-from gravgrid.geometry.ground import Bounds, Ground
+from gravgrid.grids.sampling import Sampler
 from gravgrid.terrain.model.heights import Heights, warn
 from gravgrid.terrain.model.materials import Airy, Materials
 from gravgrid.terrain.model.nesting import nest
@@ -59,9 +59,9 @@ def _materials(
     )
 
 
-def _warn_of_pole(ground: Ground, window: Window) -> None:
-    if ground.grid.is_geographic:
-        _, latitudes = ground.angles([[window.top], [window.bottom]], [window.left, window.right])
+def _warn_of_pole(georef: Georeference, window: Window) -> None:
+    if georef.grid.is_geographic:
+        _, latitudes = georef.angles([[window.top], [window.bottom]], [window.left, window.right])
         if abs(latitudes).max() > math.radians(89):
             warn(
                 "Within a degree of a pole, cells of longitude and latitude are slivers, and the "
@@ -102,10 +102,10 @@ class Model:
         dems = [Heights(array, dem_crs) for array in listed(dem)]
         self.parts = nest(dems, surface == "bilinear", voids)
         self.finest = dems.index(self.parts[0].heights)  # its place among the DEMs given
-        self.ground = self.parts[0].ground
-        self.window = self.ground.grid.window if bounds is None else self.ground.window_of(bounds)
+        self.georef = self.parts[0].georef
+        self.window = self.georef.grid.window if bounds is None else self.georef.window_of(bounds)
         if not for_stations:
-            _warn_of_pole(self.ground, self.window)
+            _warn_of_pole(self.georef, self.window)
         keep_apart = for_stations or bool(self.settings.zones)
         self.sheets = [
             sheet for part in self.parts for sheet in self.materials.sheets(part, body, keep_apart)
@@ -117,7 +117,7 @@ class Model:
 
         grids = {k: v for k, v in vars(self.materials).items() if isinstance(v, Sampler)}
         for grid in grids.values():
-            grid.check_fits(self.ground.grid.crs)
+            grid.check_fits(self.georef.grid.crs)
         record = {
             "dem": ", ".join(dem.name for dem in dems),
             "dem_files": [name for array in listed(dem) for name in array.attrs.get("sources", ())],

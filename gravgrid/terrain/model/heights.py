@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from xarray import DataArray
 
-from gravgrid.arrays.labels import grid_of, source_of
-from gravgrid.arrays.windows import window_reader
 from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.geometry.grid import Grid, Window
+from gravgrid.grids.labels import grid_of, source_of
+from gravgrid.grids.windows import window_reader
 from gravgrid.terrain.model.sheets import Singles
 
 _DEEPEST, _HIGHEST, _ABSURD = -11_500.0, 9_000.0, 32_000.0

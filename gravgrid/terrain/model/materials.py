@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gravgrid.arrays.sampling import Sampler
 from gravgrid.constants import ROCK_DENSITY
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Window
+from gravgrid.grids.sampling import Sampler
 from gravgrid.terrain.model.heights import warn
-from gravgrid.terrain.model.nesting import Part
-from gravgrid.terrain.model.sheets import Layer, Sheet, Singles
+from gravgrid.terrain.model.nesting import NestedDem
+from gravgrid.terrain.model.sheets import Sheet, SheetWindow, Singles
 
 _DENSE_ROCK = 3300.0
 _SHALLOWEST_SEA = -20.0  # metres; coastal DEMs are often a little below zero
@@ -37,108 +37,108 @@ class Materials:
     def has_water(self) -> bool:
         return self.sea or self.water_surface is not None
 
-    def above_datum(self, part: Part, window: Window, heights: Singles) -> Singles:
+    def above_datum(self, dem: NestedDem, window: Window, heights: Singles) -> Singles:
         """Heights above sea level as heights above the ellipsoid, if there is a geoid."""
         if self.geoid is None:
             return heights
-        raised: Singles = (heights + self.geoid.on(part.ground.grid, window)).astype(np.float32)
+        raised: Singles = (heights + self.geoid.on(dem.georef.grid, window)).astype(np.float32)
         if (np.isnan(raised) & ~np.isnan(heights)).any():
             raise InputError(f"{self.geoid.name} does not cover the DEM. Give a wider geoid.")
         return raised
 
-    def water_level(self, part: Part, window: Window) -> Singles:
+    def water_level(self, dem: NestedDem, window: Window) -> Singles:
         """Above sea level; there is water where the ground is lower. NaN where there is none."""
         level = np.full(window.shape, 0.0 if self.sea else np.nan, np.float32)
         if self.water_surface is not None:
-            given = self.water_surface.on(part.ground.grid, window)
+            given = self.water_surface.on(dem.georef.grid, window)
             np.copyto(level, given, where=np.isfinite(given), casting="same_kind")
         return level
 
-    def top(self, part: Part, window: Window) -> Singles:
+    def top(self, dem: NestedDem, window: Window) -> Singles:
         """The ground, or the water above it."""
-        heights = part.surface(window)
+        heights = dem.surface(window)
         if self.has_water:
-            level = self.water_level(part, window)
+            level = self.water_level(dem, window)
             heights = np.where(level > heights, level, heights)
-        return self.above_datum(part, window, heights)
+        return self.above_datum(dem, window, heights)
 
-    def rock_density(self, part: Part, window: Window, heights: Singles) -> Singles:
+    def rock_density(self, dem: NestedDem, window: Window, heights: Singles) -> Singles:
         if not isinstance(self.density, Sampler):
-            return part.weights(window, heights, self.density)
-        weights = part.weights(window, heights, 1.0)
+            return dem.weights(window, heights, self.density)
+        weights = dem.weights(window, heights, 1.0)
         weights[weights > 0] *= checked_density(
-            self.density, self.density.on(part.ground.grid, window)[weights > 0]
+            self.density, self.density.on(dem.georef.grid, window)[weights > 0]
         )
         return weights
 
-    def _rock(self, part: Part, less_water: bool, window: Window) -> Layer:
-        heights = part.surface(window)
-        _comment_on(heights[window.intersection(part.heights.extent).within(window)], part, self)
-        density = self.rock_density(part, window, heights)
+    def _rock(self, dem: NestedDem, less_water: bool, window: Window) -> SheetWindow:
+        heights = dem.surface(window)
+        _comment_on(heights[window.intersection(dem.heights.extent).within(window)], dem, self)
+        density = self.rock_density(dem, window, heights)
         if less_water:
-            is_wet = self.water_level(part, window) > heights
-            density -= is_wet * part.weights(window, heights, self.water_density)
-        return Layer(self.above_datum(part, window, heights), density)
+            is_wet = self.water_level(dem, window) > heights
+            density -= is_wet * dem.weights(window, heights, self.water_density)
+        return SheetWindow(self.above_datum(dem, window, heights), density)
 
-    def _water(self, part: Part, is_bed: bool, window: Window) -> Layer:
-        around, level = part.surface(window.padded(1)), self.water_level(part, window)
+    def _water(self, dem: NestedDem, is_bed: bool, window: Window) -> SheetWindow:
+        around, level = dem.surface(window.padded(1)), self.water_level(dem, window)
         heights = lowest = around[1:-1, 1:-1].copy()
-        if part.is_bilinear:  # a dry cell's flank may dip under the water
+        if dem.is_bilinear:  # a dry cell's flank may dip under the water
             rows = np.fmin(np.fmin(around[:-2], around[1:-1]), around[2:])
             lowest = np.fmin(np.fmin(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:])
-        density = part.weights(window, heights, self.water_density) * (level > lowest)
-        level = self.above_datum(part, window, level)
+        density = dem.weights(window, heights, self.water_density) * (level > lowest)
+        level = self.above_datum(dem, window, level)
         if not is_bed:
-            return Layer(level, density)
-        return Layer(self.above_datum(part, window, heights), density, np.nan_to_num(level))
+            return SheetWindow(level, density)
+        return SheetWindow(self.above_datum(dem, window, heights), density, np.nan_to_num(level))
 
-    def _root(self, part: Part, airy: Airy, is_foot: bool, window: Window) -> Layer:
-        heights = part.surface(window)
+    def _root(self, dem: NestedDem, airy: Airy, is_foot: bool, window: Window) -> SheetWindow:
+        heights = dem.surface(window)
         depth = np.full(window.shape, airy.crust, np.float32)
         if is_foot:
-            water = np.fmax(self.water_level(part, window) - heights, 0) * self.water_density
-            share = np.maximum(part.weights(window, heights, 1.0), np.float32(1e-9))
+            water = np.fmax(self.water_level(dem, window) - heights, 0) * self.water_density
+            share = np.maximum(dem.weights(window, heights, 1.0), np.float32(1e-9))
             depth += (
-                self.rock_density(part, window, heights) / share * heights + water
+                self.rock_density(dem, window, heights) / share * heights + water
             ) / airy.contrast
-        return Layer(-depth, part.weights(window, heights, airy.contrast))
+        return SheetWindow(-depth, dem.weights(window, heights, airy.contrast))
 
-    def _cap(self, part: Part, window: Window) -> Layer:
-        density = self.rock_density(part, window, part.surface(window))
-        return Layer(np.zeros_like(density), density)
+    def _cap(self, dem: NestedDem, window: Window) -> SheetWindow:
+        density = self.rock_density(dem, window, dem.surface(window))
+        return SheetWindow(np.zeros_like(density), density)
 
-    def sheets(self, part: Part, body: Airy | str, keep_apart: bool) -> list[Sheet]:
+    def sheets(self, dem: NestedDem, body: Airy | str, keep_apart: bool) -> list[Sheet]:
         if isinstance(body, Airy):
-            return self._root_sheets(part, body)
+            return self._root_sheets(dem, body)
         if body == "cap":
-            return [Sheet(part.ground, part.extent, partial(self._cap, part), _DENSE_ROCK, "cap")]
-        return self._ground_sheets(part, keep_apart)
+            return [Sheet(dem.georef, dem.extent, partial(self._cap, dem), _DENSE_ROCK, "cap")]
+        return self._ground_sheets(dem, keep_apart)
 
-    def _ground_sheets(self, part: Part, keep_apart: bool) -> list[Sheet]:
+    def _ground_sheets(self, dem: NestedDem, keep_apart: bool) -> list[Sheet]:
         """Rock, then any water's surface and bed. Prisms of one density take the bed with them."""
-        sheet = partial(Sheet, part.ground, part.extent)
+        sheet = partial(Sheet, dem.georef, dem.extent)
         density = _DENSE_ROCK if isinstance(self.density, Sampler) else self.density
-        is_plain = not (keep_apart or part.is_bilinear or isinstance(self.density, Sampler))
+        is_plain = not (keep_apart or dem.is_bilinear or isinstance(self.density, Sampler))
         less_water = self.has_water and is_plain and density > self.water_density
-        follows_ground = {"is_bilinear": part.is_bilinear, "is_bent": True}
-        read = partial(self._rock, part, less_water)
+        follows_ground = {"is_bilinear": dem.is_bilinear, "is_bent": True}
+        read = partial(self._rock, dem, less_water)
         sheets = [
             sheet(read, density, "rock", 1.0, is_underfoot=not self.has_water, **follows_ground)
         ]
         if self.has_water:
-            sheets.append(sheet(partial(self._water, part, False), self.water_density, "water"))
+            sheets.append(sheet(partial(self._water, dem, False), self.water_density, "water"))
         if self.has_water and not less_water:
-            read = partial(self._water, part, True)
+            read = partial(self._water, dem, True)
             sheets.append(sheet(read, self.water_density, "bed", -1.0, **follows_ground))
         return sheets
 
-    def _root_sheets(self, part: Part, airy: Airy) -> list[Sheet]:
+    def _root_sheets(self, dem: NestedDem, airy: Airy) -> list[Sheet]:
         """Their sum is the downward attraction of the roots, which are lighter than the mantle."""
         return [
             Sheet(
-                part.ground,
-                part.extent,
-                partial(self._root, part, airy, is_foot),
+                dem.georef,
+                dem.extent,
+                partial(self._root, dem, airy, is_foot),
                 airy.contrast,
                 role,
                 sign,
@@ -159,14 +159,14 @@ def checked_density(grid: Sampler, values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values), ROCK_DENSITY, values)
 
 
-def _comment_on(heights: Singles, part: Part, materials: Materials) -> None:
+def _comment_on(heights: Singles, dem: NestedDem, materials: Materials) -> None:
     if not heights.size:
         return
     if np.isnan(heights.min()):
-        warn(f"{part.heights.name} has voids, which add nothing. See --voids.")
+        warn(f"{dem.heights.name} has voids, which add nothing. See --voids.")
     is_deep = not materials.has_water and np.fmin.reduce(heights, axis=None) < _SHALLOWEST_SEA
     if is_deep and np.count_nonzero(heights < _SHALLOWEST_SEA) > 1e-3 * heights.size:
         warn(
-            f"{part.heights.name} has ground below sea level, which is taken as dry. "
+            f"{dem.heights.name} has ground below sea level, which is taken as dry. "
             "If it is sea floor, give --sea."
         )

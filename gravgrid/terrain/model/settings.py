@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from gravgrid.constants import EARTH_RADIUS, TERRAIN_RADIUS
 from gravgrid.errors import InputError, check_choice, check_range
-from gravgrid.geometry.ground import Ground
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.terrain.model.zones import CHARTS, Zone, clipped
 
 LARGEST_RADIUS = 500_000.0
@@ -41,7 +41,7 @@ class Settings:
     def curvature(self) -> float:
         return 1 / EARTH_RADIUS if self.earth == "sphere" else 0.0
 
-    def chords(self, ground: Ground) -> tuple[float, float]:
+    def chords(self, georef: Georeference) -> tuple[float, float]:
         """The inner and outer radius as straight distances; the inner is -1 if there is none."""
-        inner = ground.chord(self.inner_radius) * _TIE if self.inner_radius else -1.0
-        return inner, ground.chord(self.radius) * _TIE
+        inner = georef.chord(self.inner_radius) * _TIE if self.inner_radius else -1.0
+        return inner, georef.chord(self.radius) * _TIE

@@ -8,15 +8,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Window
-from gravgrid.geometry.ground import Ground
 from gravgrid.kernels.terrain.surface import Cells
 
 Singles = NDArray[np.float32]
 NO_CEILING = np.empty((0, 0), np.float32)
 
 
-class Layer(NamedTuple):
+class SheetWindow(NamedTuple):
     """A window of a sheet. Only `heights` can hold NaN."""
 
     heights: Singles
@@ -24,15 +24,15 @@ class Layer(NamedTuple):
     ceiling: Singles | None = None
 
 
-class LayerReader(Protocol):
-    def __call__(self, window: Window, /) -> Layer: ...
+class SheetReader(Protocol):
+    def __call__(self, window: Window, /) -> SheetWindow: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    ground: Ground
+    georef: Georeference
     extent: Window
-    read: LayerReader
+    read: SheetReader
     density: float  # a typical one, for the error estimates
     role: str  # the same in the sheets that nested DEMs have for one material
     sign: float = 1.0

@@ -23,7 +23,7 @@ _SPLINE_REACH = 10  # nodes, beyond which the spline's prefilter is negligible
 _RIM_PIECES = 96
 
 
-class Layer:
+class EquivalentLayer:
     """Dipoles at `places`: x, y and z in metres, as (3, row, column)."""
 
     def __init__(self, places: Floats) -> None:

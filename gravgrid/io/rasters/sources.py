@@ -16,9 +16,9 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from gravgrid.arrays.packing import Packing
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Grid, Window
+from gravgrid.grids.packing import Packing
 from gravgrid.io.rasters.handles import Handle, borrowed, release
 
 CHUNK = 1024
@@ -41,7 +41,7 @@ def stamp(paths: Iterable[Path]) -> str:
     return str(tokenize(repr([(stat.st_size, stat.st_mtime_ns) for stat in stats])))
 
 
-class Cells(ABC):
+class RasterSource(ABC):
     """Floats with NaN voids, which many threads may slice at once. Picklable."""
 
     ndim = 2
@@ -72,11 +72,11 @@ class Cells(ABC):
         return array
 
 
-def _block(cells: Cells, slices: tuple[slice, slice]) -> NDArray[Any]:
+def _block(cells: RasterSource, slices: tuple[slice, slice]) -> NDArray[Any]:
     return cells[slices]
 
 
-class FileCells(Cells):
+class FileSource(RasterSource):
     """The cells of one layer of one file, which is opened only when they are read."""
 
     def __init__(self, location: str, key: object, name: str, packing: Packing, state: str) -> None:
@@ -123,10 +123,10 @@ class FileCells(Cells):
             raise InputError(f"{self._name} has changed since it was opened. Open it again.")
 
 
-class Layer(NamedTuple):
+class StoredGrid(NamedTuple):
     """One band or variable. `stored` is the file's own CRS, with any vertical part."""
 
-    cells: FileCells
+    cells: FileSource
     grid: Grid
     stored: CRS | None
     title: str | None
@@ -142,5 +142,5 @@ class Catalogue(Protocol):
     units: list[str | None]
     attrs: dict[str, Any]
 
-    def layer(self, index: int, crs: CRS | None) -> Layer:
+    def layer(self, index: int, crs: CRS | None) -> StoredGrid:
         """The layer called `titles[index]`; `crs` overrides the file's."""

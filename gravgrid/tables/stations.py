@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gravgrid.columns import headers, numerals
-from gravgrid.columns.headers import CANONICAL, UNITS, ColumnMap
 from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.tables import headers, numerals
+from gravgrid.tables.headers import CANONICAL, UNITS, ColumnMap
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +39,7 @@ class _Choice(NamedTuple):
     unit: str
 
 
-class Columns:
+class StationTable:
     """Reads any DataFrame by canonical names, in metres, mGal, degrees and km/h.
 
     `columns` maps canonical names to the table's own, on top of those given to `read_table`.

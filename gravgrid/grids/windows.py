@@ -10,11 +10,11 @@ from dask.base import tokenize
 from dask.local import get_sync
 from numpy.typing import DTypeLike, NDArray
 
-from gravgrid.arrays.labels import as_raster, declared_crs, source_of
-from gravgrid.arrays.packing import Packing
 from gravgrid.geometry.crs import vertical_unit
 from gravgrid.geometry.grid import Window
 from gravgrid.geometry.units import height_scale, is_stated
+from gravgrid.grids.labels import as_raster, declared_crs, source_of
+from gravgrid.grids.packing import Packing
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _SHORTCUT = "gravgrid_cells"
 
 
-class Cells(Protocol):
+class Sliceable(Protocol):
     """Numbers that many threads may slice at once."""
 
     def __getitem__(self, slices: tuple[slice, slice], /) -> NDArray[Any]: ...
@@ -36,7 +36,7 @@ class Reader:
 
     def __init__(
         self,
-        cells: Cells,
+        cells: Sliceable,
         shape: tuple[int, int],
         packing: Packing,
         name: str,
@@ -60,7 +60,7 @@ class Reader:
         return values
 
 
-class _LazyCells:
+class _DaskValues:
     def __init__(self, data: Any) -> None:
         self._data = data
         distributed = sys.modules.get("distributed")
@@ -99,11 +99,11 @@ def window_reader(
         return Reader(values, shape, packing, tokenize(values), dtype)
     name, cells = array.encoding.get(_SHORTCUT, (None, None))
     if name != array.data.name:
-        cells = _LazyCells(array.data)
+        cells = _DaskValues(array.data)
     return Reader(cells, shape, packing, array.data.name, dtype)
 
 
-def add_shortcut(array: DataArray, cells: Cells) -> None:
+def add_shortcut(array: DataArray, cells: Sliceable) -> None:
     """Let readers take a lazy array's values straight from `cells`, until the array is changed."""
     array.encoding[_SHORTCUT] = array.data.name, cells
 

@@ -5,14 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gravgrid import GravgridWarning, InputError
-from gravgrid.columns.numerals import parse_angle
-from gravgrid.columns.stations import Columns
+from gravgrid.tables.numerals import parse_angle
+from gravgrid.tables.stations import StationTable
 
 pytestmark = pytest.mark.filterwarnings("error::gravgrid.GravgridWarning")
 
 
 def row(columns=None, **cells):
-    return Columns(pd.DataFrame([cells]), columns)
+    return StationTable(pd.DataFrame([cells]), columns)
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_evident_units_of_gravity(value):
 
 
 def test_anomalies_near_9_8_are_not_taken_for_absolute_gravity():
-    found = Columns(pd.DataFrame({"gravity": [3, 9.8, 15]}))
+    found = StationTable(pd.DataFrame({"gravity": [3, 9.8, 15]}))
     assert list(found.numbers("gravity")) == [3, 9.8, 15]
     with pytest.raises(InputError, match=r"row 0 and 2 more.*not absolute"):
         found.absolute_gravity()
@@ -73,7 +73,7 @@ def test_anomalies_near_9_8_are_not_taken_for_absolute_gravity():
 
 def test_missing_values_are_named_once():
     heights = ["1", "", "NA", "*", "-9999", "-99999.0", None, "1e32"]
-    found = Columns(pd.DataFrame({"station": list("abcdefgh"), "height": heights}))
+    found = StationTable(pd.DataFrame({"station": list("abcdefgh"), "height": heights}))
     with pytest.warns(GravgridWarning, match=r"no height on row 1 \(b\).* and 2 more"):
         found.complete("height")
     assert list(found.complete("height")) == [True] + [False] * 7

@@ -1,4 +1,4 @@
-"""Sort the blocks that reach a box by what it does with them, 16 at a time."""
+"""Interaction lists: the blocks that reach a box, sorted 16 at a time by what it does with them."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,7 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, kernel, step
-from gravgrid.kernels.terrain.acceptance import (
+from gravgrid.kernels.terrain.blocks import (
+    OVERFLOWED,
+    UNOPENED,
+    Outline,
+    Pool,
+    Source,
+    make_block,
+    open_block,
+    outlines,
+)
+from gravgrid.kernels.terrain.error_estimates import (
     BLUR,
     CUT,
     DROP,
@@ -19,21 +29,11 @@ from gravgrid.kernels.terrain.acceptance import (
     Rules,
     View,
     against_rims,
+    classify,
     grade_for,
-    judge,
     outlook_of,
     relief_between,
     short_form_error,
-)
-from gravgrid.kernels.terrain.blocks import (
-    OVERFLOWED,
-    UNOPENED,
-    Outline,
-    Pool,
-    Source,
-    make_block,
-    open_block,
-    outlines,
 )
 from gravgrid.kernels.vectors import (
     WIDTH,
@@ -55,19 +55,19 @@ _LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
 _QUEUE = DROP  # dropped blocks need no list, so their row holds those still to be judged
 
 
-class Lists(NamedTuple):
-    """Blocks by verdict for the box in hand, and what those that get summed need."""
+class InteractionLists(NamedTuple):
+    """Blocks by action for the box in hand, and what those that get summed need."""
 
-    ids: Ids  # (verdicts, room)
+    ids: Ids  # (actions, room)
     counts: NDArray[np.int64]
     grades: NDArray[np.int64]
     gaps: NDArray[np.float64]  # to the nearest column
 
 
-def new_lists(capacity: int) -> Lists:
+def new_lists(capacity: int) -> InteractionLists:
     counts, grades = np.zeros((2, DROP + 1), np.int64)
     ids = np.empty((DROP + 1, capacity + 2 * WIDTH), np.int32)
-    return Lists(ids, counts, grades, np.zeros(DROP + 1))
+    return InteractionLists(ids, counts, grades, np.zeros(DROP + 1))
 
 
 class _Needs(NamedTuple):
@@ -88,11 +88,9 @@ def _with(needs: _Needs, block: Outline, view: View, missed: Lanes, is_listed: M
 
 
 @inline
-def _record(needs: _Needs, verdict: int, rules: Rules, lists: Lists) -> None:
-    lists.gaps[verdict] = -peak(0.0 - needs.gap)
-    lists.grades[verdict] = grade_for(
-        total(needs.missed), peak(needs.reach), verdict == LIGHT, rules
-    )
+def _record(needs: _Needs, action: int, rules: Rules, lists: InteractionLists) -> None:
+    lists.gaps[action] = -peak(0.0 - needs.gap)
+    lists.grades[action] = grade_for(total(needs.missed), peak(needs.reach), action == LIGHT, rules)
 
 
 @inline
@@ -128,7 +126,7 @@ def _rim_reliefs(pool: Pool, queue: Ids, count: int, box: Box, rules: Rules) -> 
 
 
 @step
-def _queue_children(source: Source, pool: Pool, lists: Lists) -> int:
+def _queue_children(source: Source, pool: Pool, lists: InteractionLists) -> int:
     queue, queued = lists.ids[_QUEUE], 0
     for index in lists.ids[OPEN, : lists.counts[OPEN]]:
         block = pool.blocks[index]
@@ -143,13 +141,19 @@ def _queue_children(source: Source, pool: Pool, lists: Lists) -> int:
 
 
 @step
-def sift(
-    source: Source, pool: Pool, candidates: Ids, box: Box, is_leaf: bool, rules: Rules, lists: Lists
+def build_lists(
+    source: Source,
+    pool: Pool,
+    candidates: Ids,
+    box: Box,
+    is_leaf: bool,
+    rules: Rules,
+    lists: InteractionLists,
 ) -> None:
     queue, queued = lists.ids[_QUEUE], candidates.size
     light = heavy = on_rim = _Needs(splat(math.inf), splat(0.0), splat(0.0))
-    for verdict in range(DROP):
-        lists.counts[verdict] = 0
+    for action in range(DROP):
+        lists.counts[action] = 0
     for index in range(queued):
         queue[index] = candidates[index]
     _pad(queue, queued)
@@ -157,16 +161,16 @@ def sift(
     while queued:
         for start in range(0, queued, WIDTH):
             block = outlines(pool, queue, start)
-            view = judge(block, box, outlook, rules)
-            verdicts = where(load(_LANE_NUMBERS, 0) < queued - start, view.verdict, DROP)
-            for verdict in range(DROP):
-                row, count = lists.ids[verdict], lists.counts[verdict]
-                lists.counts[verdict] += append_where(verdicts == verdict, queue, start, row, count)
+            view = classify(block, box, outlook, rules)
+            actions = where(load(_LANE_NUMBERS, 0) < queued - start, view.action, DROP)
+            for action in range(DROP):
+                row, count = lists.ids[action], lists.counts[action]
+                lists.counts[action] += append_where(actions == action, queue, start, row, count)
             slope, angle = view.relief / view.nearest, view.nearest * rules.curvature
             missed = block.weight * short_form_error(slope, angle)
-            light = _with(light, block, view, missed, verdicts == LIGHT)
-            heavy = _with(heavy, block, view, missed, verdicts == HEAVY)
-            on_rim = _with(on_rim, block, view, missed, (verdicts == BLUR) | (verdicts == CUT))
+            light = _with(light, block, view, missed, actions == LIGHT)
+            heavy = _with(heavy, block, view, missed, actions == HEAVY)
+            on_rim = _with(on_rim, block, view, missed, (actions == BLUR) | (actions == CUT))
         queued = _queue_children(source, pool, lists)
     _record(light, LIGHT, rules, lists)
     _record(heavy, HEAVY, rules, lists)
@@ -179,9 +183,9 @@ NEEDS_CHILDREN, ON_INNER_RIM, ON_OUTER_RIM = 1, 2, 4
 
 @inline
 def _flags(block: Outline, box: Box, outlook: Outlook, rules: Rules) -> Lanes:
-    view = judge(block, box, outlook, rules)
+    view = classify(block, box, outlook, rules)
     rims = where(view.crosses_inner, ON_INNER_RIM, 0) + where(view.crosses_outer, ON_OUTER_RIM, 0)
-    return where(view.verdict == DROP, 0, rims + where(view.verdict == OPEN, NEEDS_CHILDREN, 0))
+    return where(view.action == DROP, 0, rims + where(view.action == OPEN, NEEDS_CHILDREN, 0))
 
 
 @kernel
@@ -195,7 +199,8 @@ def survey_level(
     flags: NDArray[np.uint8],
 ) -> None:
     """Flag the blocks of a level that any target in the box might open, and those on a rim."""
-    window, outlook = source.levels[level], outlook_of(box, level >= 0, (math.inf, math.inf), rules)
+    # As a leaf, and with any relief on the rims, the box opens all that a smaller one could.
+    window, outlook = source.levels[level], outlook_of(box, True, (math.inf, math.inf), rules)
     for i in range(flags.shape[0]):
         for start in range(0, flags.shape[1], WIDTH):
             row = flags[i, start : start + WIDTH]

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from xarray import DataArray
 
-from gravgrid.arrays.labels import grid_of, source_of
-from gravgrid.arrays.windows import window_reader
 from gravgrid.errors import InputError
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid, Window
-from gravgrid.geometry.ground import Ground
+from gravgrid.grids.labels import grid_of, source_of
+from gravgrid.grids.windows import window_reader
 
 Read = Callable[[Window], NDArray[Any]]
 _PIECE, _FAR = 1024, 2**30
@@ -65,22 +65,22 @@ class Sampler:
 
     def __init__(self, array: DataArray, *, bilinear: bool, heights: bool = False) -> None:
         self.name, self._bilinear = source_of(array), bilinear
-        self._ground = Ground.of(grid_of(array))
+        self._georef = Georeference.of(grid_of(array))
         self._reader = window_reader(array, heights=heights, dtype=np.float64)
-        self.token = self._reader.token, repr(self._ground.grid)
+        self.token = self._reader.token, repr(self._georef.grid)
 
     def check_fits(self, crs: CRS | None) -> None:
-        if (crs is None) != (self._ground.grid.crs is None):
+        if (crs is None) != (self._georef.grid.crs is None):
             raise InputError(
                 f"{self.name} cannot be placed: either it or the data it goes with has plain "
                 "metres for coordinates, and the other a CRS. Give both a CRS."
             )
 
     def at(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
-        return sample(self._reader.read, *self._ground.indices(x, y, crs), self._bilinear)
+        return sample(self._reader.read, *self._georef.indices(x, y, crs), self._bilinear)
 
     def on(self, grid: Grid, window: Window) -> Floats:
-        own = self._ground.grid
+        own = self._georef.grid
         if not self._bilinear and (grid.transform, grid.crs) == (own.transform, own.crs):
             return self._reader.read(window)
         return self.at(*centres(grid, window), grid.crs)

@@ -5,8 +5,8 @@ import xarray as xr
 from pyproj import CRS
 
 from gravgrid import InputError
-from gravgrid.arrays.labels import as_raster, grid_of, label, label_like
 from gravgrid.geometry.grid import Grid, Transform
+from gravgrid.grids.labels import as_raster, grid_of, label, label_like
 from rasters import NORTH_UP, ROTATED, SOUTH_UP, heights, save
 
 UTM = CRS(32611)

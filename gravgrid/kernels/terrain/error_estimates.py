@@ -67,7 +67,7 @@ class Outlook(NamedTuple):
     outer_blur: float
 
 
-# Verdicts. Those before OPEN are also the rows of the lists that collect the blocks.
+# Actions: what a box does with a block. Those before OPEN are also the interaction lists' rows.
 # LIGHT blocks are small enough for 14-bit square roots, and HEAVY ones are not.
 LIGHT, HEAVY, BLUR, CUT, NEAR, DEFER, OPEN, DROP = range(8)
 
@@ -181,7 +181,7 @@ def outlook_of(box: Box, is_leaf: bool, rim_reliefs: tuple[float, float], rules:
 class View(NamedTuple):
     """Sixteen blocks as a box sees them."""
 
-    verdict: Lanes
+    action: Lanes
     nearest: Lanes
     relief: Lanes
     crosses_inner: Mask
@@ -216,8 +216,8 @@ def largest_light(rules: Rules) -> float:
 
 
 @inline
-def judge(block: Outline, box: Box, outlook: Outlook, rules: Rules) -> View:
-    """What the box should do with each block. A later verdict overrules an earlier one."""
+def classify(block: Outline, box: Box, outlook: Outlook, rules: Rules) -> View:
+    """What the box should do with each block. A later action overrules an earlier one."""
     nearest, crosses_inner, crosses_outer, is_outside = against_rims(block, box, rules)
     is_cell, can_open = magnitude(block.size) == 1.0, block.size > 0.0
     blur = where(crosses_outer, outlook.outer_blur, math.inf)
@@ -227,19 +227,19 @@ def judge(block: Outline, box: Box, outlook: Outlook, rules: Rules) -> View:
     touches_stencil, is_in_stencil = _stencil_overlap(box, block)
     is_coarse = ~is_resolved(block, nearest, relief, rules) | touches_stencil | is_guarded
 
-    verdict = where(block.radius <= largest_light(rules), LIGHT, HEAVY)
-    verdict = where(crosses_inner | crosses_outer, BLUR, verdict)
-    verdict = where(is_cell & (blur == 0.0), CUT, verdict)
-    verdict = where(is_cell & is_coarse, NEAR if outlook.is_leaf else DEFER, verdict)
-    verdict = where(can_open & (is_coarse | (block.radius > blur)), OPEN, verdict)
+    action = where(block.radius <= largest_light(rules), LIGHT, HEAVY)
+    action = where(crosses_inner | crosses_outer, BLUR, action)
+    action = where(is_cell & (blur == 0.0), CUT, action)
+    action = where(is_cell & is_coarse, NEAR if outlook.is_leaf else DEFER, action)
+    action = where(can_open & (is_coarse | (block.radius > blur)), OPEN, action)
     if outlook.is_leaf:
-        verdict = where(is_in_stencil, DROP, verdict)
+        action = where(is_in_stencil, DROP, action)
     else:
         is_rough = ~_is_smooth(box, outlook.least_gap, gap, relief, rules)
         later = where(can_open & (block.radius > 0.7 * outlook.radius), OPEN, DEFER)
-        verdict = where(is_rough | touches_stencil | (blur == 0.0), later, verdict)
-    verdict = where(is_outside | ((relief == 0.0) & ~is_guarded), DROP, verdict)
-    return View(verdict, nearest, relief, crosses_inner, crosses_outer)
+        action = where(is_rough | touches_stencil | (blur == 0.0), later, action)
+    action = where(is_outside | ((relief == 0.0) & ~is_guarded), DROP, action)
+    return View(action, nearest, relief, crosses_inner, crosses_outer)
 
 
 @inline

@@ -81,7 +81,7 @@ _REMARK = re.compile(
 )
 
 
-class Header(NamedTuple):
+class ColumnMeaning(NamedTuple):
     name: str  # the canonical one
     rank: tuple[int, bool]  # of two candidates the lower wins
 
@@ -112,7 +112,7 @@ def _split_brackets(column: str) -> tuple[str, str]:
     return (found[1], found[2]) if found else (column, "")
 
 
-def recognise(column: str) -> Header | None:
+def recognise(column: str) -> ColumnMeaning | None:
     """The canonical column that a name such as "Elev (ft)" stands for."""
     stem, bracket = _split_brackets(column)
     words = _words(stem)
@@ -120,7 +120,7 @@ def recognise(column: str) -> Header | None:
         name, rank = _MEANINGS.get("".join(words[:count]), ("", 0))
         rest = " ".join(words[count:])
         if name and (_is_remark(rest) or unit_factor(rest, name)):
-            return Header(name, (rank, bool(rest or bracket)))
+            return ColumnMeaning(name, (rank, bool(rest or bracket)))
     return None
 
 

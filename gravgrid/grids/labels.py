@@ -11,17 +11,17 @@ import xarray as xr
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from gravgrid.arrays.axes import (
+from gravgrid.errors import InputError
+from gravgrid.geometry.crs import LOCAL_WKT, horizontal, map_unit, parse_crs
+from gravgrid.geometry.grid import Grid, Transform
+from gravgrid.geometry.units import metres_per
+from gravgrid.grids.axes import (
     axis_of,
     coordinate_along,
     even_spacing,
     in_degrees,
     rotated_transform,
 )
-from gravgrid.errors import InputError
-from gravgrid.geometry.crs import LOCAL_WKT, horizontal, map_unit, parse_crs
-from gravgrid.geometry.grid import Grid, Transform
-from gravgrid.geometry.units import metres_per
 
 _MAPPING = "spatial_ref"
 _CRS_KEYS = ("crs_wkt", "spatial_ref", "grid_mapping_name")

@@ -1,4 +1,4 @@
-"""Grids and tables as the layers of a map, one for each panel."""
+"""Grids and tables as the panels of a map."""
 
 from __future__ import annotations
 
@@ -11,19 +11,19 @@ from pandas import DataFrame
 from pyproj import CRS
 from xarray import DataArray, Dataset
 
-from gravgrid.arrays.labels import as_raster, grid_of, label_like, source_of
-from gravgrid.columns.stations import Columns
 from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.geometry.grid import Floats, Grid
+from gravgrid.grids.labels import as_raster, grid_of, label_like, source_of
 from gravgrid.plots import points
 from gravgrid.plots.frames import Frame
 from gravgrid.plots.rasters import reduced
 from gravgrid.plots.scales import period_of
+from gravgrid.tables.stations import StationTable
 
 MOST_PANELS = 16
 
 
-class Layer(NamedTuple):
+class Panel(NamedTuple):
     """`where` is a grid, or the places of points on the axes."""
 
     name: str
@@ -33,20 +33,23 @@ class Layer(NamedTuple):
     frame: Frame
 
 
-def layers_of(data: Any, names: Sequence[str], crs: Any, default: CRS | None) -> list[Layer]:
+def panels_of(data: Any, names: Sequence[str], crs: Any, default: CRS | None) -> list[Panel]:
     """Those that have any value. `default` is the CRS of a table's x and y if `crs` is None."""
     if isinstance(data, DataFrame):
-        source, layers = Columns(data).source, _of_table(Columns(data), names, crs, default)
+        source, panels = (
+            StationTable(data).source,
+            _of_table(StationTable(data), names, crs, default),
+        )
     elif isinstance(data, DataArray | Dataset):
         arrays = _chosen(data, names)
-        source, layers = source_of(arrays[0]), [_of_grid(array, crs) for array in arrays]
+        source, panels = source_of(arrays[0]), [_of_grid(array, crs) for array in arrays]
     else:
         raise InputError(
             f"Expected a DataArray, Dataset or DataFrame, not a {type(data).__name__}. "
             "Open a file with gravgrid.open_grid or gravgrid.read_table."
         )
-    filled = [layer for layer in layers if np.isfinite(layer.values).any()]
-    void = ", ".join(layer.name for layer in layers if not np.isfinite(layer.values).any())
+    filled = [panel for panel in panels if np.isfinite(panel.values).any()]
+    void = ", ".join(panel.name for panel in panels if not np.isfinite(panel.values).any())
     if not filled:
         raise InputError(f"{source} has only voids in {void}. Map another file or --variable.")
     if void:
@@ -74,7 +77,7 @@ def _chosen(data: DataArray | Dataset, names: Sequence[str]) -> list[DataArray]:
     ]
 
 
-def _of_grid(array: DataArray, crs: Any) -> Layer:
+def _of_grid(array: DataArray, crs: Any) -> Panel:
     name = str(array.name)
     if crs is not None:
         array = as_raster(array)
@@ -82,12 +85,14 @@ def _of_grid(array: DataArray, crs: Any) -> Layer:
     values, grid = reduced(array, average=period_of(name) is None)
     if name in ("z", "value", "Band1"):
         name = str(array.attrs.get("long_name") or name)
-    return Layer(
+    return Panel(
         name, str(array.attrs.get("units", "")), values, grid, Frame.of_grid(grid_of(array))
     )
 
 
-def _of_table(columns: Columns, names: Sequence[str], crs: Any, default: CRS | None) -> list[Layer]:
+def _of_table(
+    columns: StationTable, names: Sequence[str], crs: Any, default: CRS | None
+) -> list[Panel]:
     x, y, system = points.positions(columns, crs, default)
     placed = np.isfinite(x)
     frame = Frame.of_points(x[placed], y[placed], system)
@@ -95,4 +100,4 @@ def _of_table(columns: Columns, names: Sequence[str], crs: Any, default: CRS | N
     names = names or [points.default_column(columns)]
     columns.complete(*names)
     values = {points.plain_name(name): columns.numbers(name)[placed] for name in names}
-    return [Layer(name, points.units_of(name), values[name], where, frame) for name in values]
+    return [Panel(name, points.units_of(name), values[name], where, frame) for name in values]

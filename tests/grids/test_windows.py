@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gravgrid import InputError, open_dem
-from gravgrid.arrays.windows import window_reader
 from gravgrid.geometry.grid import Window
+from gravgrid.grids.windows import window_reader
 from rasters import heights, save
 
 WHOLE = Window(0, 6, 0, 8)

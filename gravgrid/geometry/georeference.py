@@ -66,14 +66,14 @@ def _unit(vector: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Ground:
+class Georeference:
     """A grid on the ellipsoid of `datum`, or on a plane if it has no CRS."""
 
     grid: Grid
     datum: CRS | None
 
     @classmethod
-    def of(cls, grid: Grid) -> Ground:
+    def of(cls, grid: Grid) -> Georeference:
         return cls(grid, grid.crs and grid.crs.geodetic_crs)
 
     @cached_property
