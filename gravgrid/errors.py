@@ -1,31 +1,109 @@
-"""What gravgrid raises and warns with, and the checks of options that raise it."""
+"""What gravgrid raises and warns with, in the words of Python or of the command line."""
 
-from collections.abc import Collection
-from numbers import Real
+from __future__ import annotations
 
+import pickle
+import re
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
 
-class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the fix."""
-
-
-class GravgridWarning(UserWarning):
-    """Something about the input that changes what a result means."""
-
-
-def check_choice(option: str, value: str, choices: Collection[str]) -> None:
-    if value not in choices:
-        raise InputError(f"--{option} is {value!r}. Choose one of: {', '.join(choices)}.")
-
-
-def check_range(option: str, value: float, low: float, high: float, unit: str) -> None:
-    if not (isinstance(value, Real) and low <= value <= high):
-        shown = f"{value:g}" if isinstance(value, Real) else repr(value)
-        raise InputError(f"--{option} is {shown}. Give a value from {low:g} to {high:g} {unit}.")
+# A message keeps both spellings of an option until it is shown, as it may cross a cluster first.
+_BOTH = re.compile("\x02(?P<flag>[^\x1f]*)\x1f(?P<argument>[^\x03]*)\x03")
+_ALIASES: ContextVar[Mapping[str, str]] = ContextVar("aliases")
+_PACKAGE = str(Path(__file__).parent)
 
 
-def check_density(option: str, value: float) -> None:
-    if isinstance(value, Real) and 0 < value < 25:
-        raise InputError(
-            f"--{option} is {value:g}, which looks like g/cm³. Give kg/m³: {1000 * value:g}."
-        )
-    check_range(option, value, 25, 25_000, "kg/m³")
+class _Message(Exception):
+    def __init__(self, text: object = "", *more: object) -> None:
+        self.text = str(text)  # with both spellings, for quoting in another message
+        super().__init__(_BOTH.sub(r"\g<argument>", self.text), *more)
+
+    @property
+    def for_command_line(self) -> str:
+        return _BOTH.sub(r"\g<flag>", self.text)
+
+
+class InputError(_Message, ValueError):
+    """Input that cannot be used. The message names the cause and the fix.
+
+    Examples
+    --------
+    >>> gravgrid.terrain_correction("data/jacksboro.tif", density=2.67)
+    Traceback (most recent call last):
+    gravgrid.errors.InputError: `density` is 2.67, which looks like g/cm³. Give kg/m³: 2670.
+    """
+
+
+class GravgridWarning(_Message, UserWarning):
+    """Something about the input that changes what a result means.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=gravgrid.GravgridWarning):
+    ...     gravgrid.terrain_correction("data/jacksboro.tif")
+    Traceback (most recent call last):
+    gravgrid.errors.GravgridWarning: The DEM ends inside the radius...
+    """
+
+
+class MissingCrsError(InputError):
+    """A grid that does not say where it lies."""
+
+
+class NotARasterError(InputError):
+    """A file that no reader of grids understands."""
+
+    def __init__(self, text: object = "", location: str = "") -> None:
+        super().__init__(text)
+        self.location = location
+
+
+def either(flag: str, argument: str) -> str:
+    """Part of a message: the first on the command line, the second in Python."""
+    return f"\x02{flag}\x1f{argument}\x03"
+
+
+def option(name: str, value: object = None) -> str:
+    """An option in a message: `--dem-units ft` on the command line, `dem_units="ft"` in Python."""
+    name = _ALIASES.get({}).get(name, name)
+    flag = name.replace("_", "-")
+    if value is None:
+        return either(f"--{flag}", f"`{name}`")
+    if isinstance(value, bool):
+        return either(f"--{flag}" if value else f"--no-{flag}", f"{name}={value}")
+    if isinstance(value, str):
+        quoted = f'"{value}"'
+        return either(f"--{flag} {quoted if ' ' in value else value}", f"{name}={quoted}")
+    number = f"{value:g}"
+    # After a space, a negative number would look like another flag.
+    return either(f"--{flag}{'=' if number[0] == '-' else ' '}{number}", f"{name}={number}")
+
+
+@contextmanager
+def options_called(**aliases: str) -> Iterator[None]:
+    """Let shared code name its options as this caller does, such as `crs` for `dem_crs`."""
+    token = _ALIASES.set({**_ALIASES.get({}), **aliases})
+    try:
+        yield
+    finally:
+        _ALIASES.reset(token)
+
+
+def warn(text: str) -> None:
+    """Warn at the user's own line, or from inside a task, on a cluster too."""
+    warning = GravgridWarning(text)
+    if distributed := sys.modules.get("distributed"):
+        # What distributed.warn sends to the client, without its echo in the worker's log.
+        event = {"message": pickle.dumps(warning), "category": pickle.dumps(GravgridWarning)}
+        with suppress(ValueError, AttributeError):  # not on a worker, or still being imported
+            distributed.get_worker().log_event("warn", event)
+            return
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(warning, stacklevel=depth)

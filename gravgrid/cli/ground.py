@@ -79,12 +79,12 @@ def take_ground(
 
 def open_companion(path: Path, dem_crs: str | None) -> DataArray:
     """A grid that goes with the DEM, and shares its --dem-crs if it has no CRS of its own."""
-    from gravgrid.errors import InputError
+    from gravgrid.errors import MissingCrsError
     from gravgrid.io.rasters.reading import open_grid
 
     try:
         return open_grid(path)
-    except InputError as error:
-        if dem_crs is None or "has no CRS" not in str(error):
-            raise InputError(str(error).replace("--crs", "--dem-crs")) from None
+    except MissingCrsError:
+        if dem_crs is None:
+            raise
     return open_grid(path, crs=dem_crs)

@@ -30,7 +30,7 @@ def plain_messages() -> Iterator[None]:
         with _plain_warnings():
             yield
     except InputError as error:
-        raise click.ClickException(str(error)) from None
+        raise click.ClickException(error.for_command_line) from None
     except BrokenPipeError:
         raise  # click ends quietly on these
     except OSError as error:
@@ -51,11 +51,11 @@ def _plain_warnings() -> Iterator[None]:
     seen: set[str] = set()
 
     def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
-        if not issubclass(category, GravgridWarning):
+        if not isinstance(message, GravgridWarning):
             show_other(message, category, *rest, **named)
         elif str(message) not in seen:
             seen.add(str(message))
-            say(f"Warning: {message}")
+            say(f"Warning: {message.for_command_line}")
 
     with warnings.catch_warnings(action="always", category=GravgridWarning):
         warnings.showwarning = show

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -12,7 +11,8 @@ import numpy as np
 from xarray import DataArray
 
 from gravgrid._version import __version__
-from gravgrid.errors import GravgridWarning, InputError, check_choice, check_range
+from gravgrid.checks import check_choice, check_range
+from gravgrid.errors import InputError, warn
 from gravgrid.fields.frames import Frames
 from gravgrid.fields.spectra import Spectrum, as_one_task, check_size
 from gravgrid.geometry.grid import Floats, Grid
@@ -203,5 +203,5 @@ def _unit(order: int | None, stated: str, source: str) -> tuple[float, str]:
         return (mgals * _EOTVOS, "Eotvos") if order == 1 else (mgals * 1e6, "mGal/km2")
     units = f"{stated}/km" if order == 1 else f"{stated}/km2"
     message = f"{source} is in {stated}, which is no unit of gravity. The result is in {units}."
-    warnings.warn(message, GravgridWarning, stacklevel=3)
+    warn(message)
     return 1e3**order, units

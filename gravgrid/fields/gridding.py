@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import dask
@@ -11,11 +10,12 @@ import numpy as np
 from scipy.spatial import Delaunay, QhullError
 from threadpoolctl import threadpool_limits
 
-from gravgrid.errors import GravgridWarning, InputError, check_range
+from gravgrid.checks import Bounds, check_range
+from gravgrid.errors import InputError, warn
 from gravgrid.fields.lattice import lattice
 from gravgrid.fields.patches import Patches, Style
-from gravgrid.geometry.crs import horizontal, parse_crs
-from gravgrid.geometry.georeference import Bounds, Georeference, transformer
+from gravgrid.geometry.crs import horizontal_crs
+from gravgrid.geometry.georeference import Georeference, transformer
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.grids.labels import label
 from gravgrid.tables import headers
@@ -66,7 +66,7 @@ def grid(
     """
     check_range("spacing", spacing, 1e-6, 1e6, "m")
     if max_distance is not None:
-        check_range("max-distance", max_distance, spacing / 2, 2e7, "m")
+        check_range("max_distance", max_distance, spacing / 2, 2e7, "m")
     reader = StationTable(table, columns)
     x, y, values, system = _stations(reader, column, crs, grid_crs)
     georef = Georeference.of(lattice(x, y, system, spacing, bounds))
@@ -188,10 +188,7 @@ def _stations(
 
 
 def _parse_grid_crs(crs: Any) -> CRS | None:
-    try:
-        system = horizontal(parse_crs(crs))
-    except InputError as error:
-        raise InputError(str(error).replace("--dem-crs", "--grid-crs")) from None
+    system = horizontal_crs(crs, "grid_crs")
     return None if system.is_engineering else system
 
 
@@ -206,7 +203,7 @@ def _thinned(
             f"{reader.source} has {duplicates:,} duplicate station{'s' * (duplicates > 1)}: "
             "values at the same place are averaged."
         )
-        warnings.warn(message, GravgridWarning, stacklevel=3)
+        warn(message)
     if len(distinct) < 3:
         raise InputError(f"{reader.source} has values at fewer than 3 places. Give more stations.")
     blocks = _means(distinct, _BLOCK)

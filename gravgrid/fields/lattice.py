@@ -7,9 +7,10 @@ import math
 import numpy as np
 from pyproj import CRS
 
+from gravgrid.checks import Bounds
 from gravgrid.errors import InputError
 from gravgrid.geometry.crs import map_unit
-from gravgrid.geometry.georeference import Bounds, Georeference
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid, Transform
 
 MAX_CELLS = 50_000_000

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -10,7 +9,8 @@ from numpy.typing import NDArray
 from xarray import DataArray
 
 from gravgrid._version import __version__
-from gravgrid.errors import GravgridWarning, InputError, check_range
+from gravgrid.checks import check_range
+from gravgrid.errors import InputError, warn
 from gravgrid.fields.background import Background
 from gravgrid.fields.edges import rim_fields
 from gravgrid.fields.equivalent_layer import EquivalentLayer
@@ -92,9 +92,9 @@ def _usable(
             "Give its void value with --dem-nodata, or its unit with --dem-units."
         )
     if lost := (measured & ~known).sum():
-        _warn(f"{dem} has no height for {lost:,} cells of {source}. They are left void.")
+        warn(f"{dem} has no height for {lost:,} cells of {source}. They are left void.")
     if buried := (heights[known] > height + 0.01).sum():
-        _warn(
+        warn(
             f"The level of {height:g} m is below the ground in {buried:,} cells. There this is "
             "downward continuation, which is approximate and amplifies noise. "
             f"--height {np.ceil(heights[known].max()):g} clears the ground."
@@ -113,7 +113,7 @@ def _map_of(cells: Grid) -> Floats:
 def _check_slopes(places: Floats, dem: str) -> None:
     steps = (np.diff(places, axis=axis) for axis in (1, 2))
     if cliffs := sum((abs(z) > _STEEPEST * np.hypot(x, y)).sum() for x, y, z in steps):
-        _warn(
+        warn(
             f"{dem} is steeper than 72° at {cliffs:,} cells, where the layer fits the ground "
             "poorly. Check it for spikes, or use a grid of larger cells."
         )
@@ -128,7 +128,7 @@ def _continued(places: Floats, values: Floats, height: float, clearance: float) 
     layer = EquivalentLayer(np.stack([x, y, ground]))
     density, misfit = layer.fit(np.pad(values, margin, "linear_ramp"))
     if misfit > _POOR_FIT:
-        _warn(
+        warn(
             f"The layer fits the anomalies on the ground poorly: it misses {misfit:.0%} of their "
             "detail. Check the DEM for spikes and cliffs."
         )
@@ -142,7 +142,3 @@ def _continued(places: Floats, values: Floats, height: float, clearance: float) 
     second = layer.field(density, ground + 2 * step)[inside]
     result: Floats = values + t * (first - values) + t * (t - 1) / 2 * (second - 2 * first + values)
     return result
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, GravgridWarning, stacklevel=2)

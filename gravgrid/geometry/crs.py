@@ -7,7 +7,7 @@ from typing import Any
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, option, options_called
 
 # How a file records "plain metres", so that it needs no --dem-crs when it is read again.
 LOCAL_WKT = 'LOCAL_CS["local",UNIT["metre",1],AXIS["Easting",EAST],AXIS["Northing",NORTH]]'
@@ -21,8 +21,8 @@ def parse_crs(crs: Any) -> CRS:
         return CRS.from_user_input(crs)
     except CRSError:
         raise InputError(
-            f"{str(crs)[:60]!r} is not a known CRS. Give --dem-crs a code such as EPSG:32611, "
-            "WKT, a PROJ string, or 'local' for plain metres."
+            f"{str(crs)[:60]!r} is not a known CRS. Give {option('dem_crs')} a code such as "
+            "EPSG:32611, WKT, a PROJ string, or 'local' for plain metres."
         ) from None
 
 
@@ -32,9 +32,15 @@ def horizontal(crs: CRS) -> CRS:
     if not (flat.is_geographic or flat.is_projected or flat.is_engineering):
         raise InputError(
             f"{crs.name!r} is a {crs.type_name}, which does not place cells on a map. "
-            "Give a geographic or projected one with --dem-crs."
+            f"Give a geographic or projected one with {option('dem_crs')}."
         )
     return flat
+
+
+def horizontal_crs(crs: Any, name: str = "crs") -> CRS:
+    """The horizontal part of what the user gave for the option `name`."""
+    with options_called(dem_crs=name):
+        return horizontal(parse_crs(crs))
 
 
 def map_unit(crs: CRS) -> float:
@@ -51,6 +57,6 @@ def vertical_unit(crs: CRS | None, source: str) -> str | None:
             # Such files hold either sign in practice, so neither guess is safe.
             raise InputError(
                 f"The CRS of {source} says that it holds depths. Negate them, or if they are "
-                "heights give --dem-units m, ft or us-ft (in Python, set `units`)."
+                f"heights give {option('dem_units', 'm')}, ft or us-ft."
             )
     return None

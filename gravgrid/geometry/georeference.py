@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS, Geod, Transformer
 
+from gravgrid.checks import Bounds
 from gravgrid.constants import EARTH_RADIUS
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, option
 from gravgrid.geometry.grid import Floats, Grid, Window
 
-Bounds = tuple[float, float, float, float]
 _PANELS = 32  # along each side of a window, when searching it
 _WRAP_GAP = 1024  # columns; nearer pieces of a reach are joined, so that no block is in both
 
@@ -80,7 +80,7 @@ class Georeference:
     def _figure(self) -> tuple[float, float, float, Transformer | None]:
         """Equatorial radius, eccentricity², radians per unit, and the way to the datum."""
         if not (self.datum and self.datum.ellipsoid and self.grid.crs):
-            raise InputError("The CRS has no ellipsoid. Give a full one with --dem-crs.")
+            raise InputError(f"The CRS has no ellipsoid. Give a full one with {option('dem_crs')}.")
         major, minor = self.datum.ellipsoid.semi_major_metre, self.datum.ellipsoid.semi_minor_metre
         is_own = self.grid.crs.equals(self.datum, ignore_axis_order=True)
         way = None if is_own else transformer(self.grid.crs, self.datum)
@@ -125,7 +125,9 @@ class Georeference:
         if self.grid.is_geographic and east < west:
             east += 360
         if not (west < east and south < north and np.isfinite(bounds).all()):
-            raise InputError(f"--bounds is {tuple(bounds)}. Give west, south, east and north.")
+            raise InputError(
+                f"{option('bounds')} is {tuple(bounds)}. Give west, south, east and north."
+            )
         middle = (west + east) / 2, (south + north) / 2
         turned = self.grid.xy(*self.indices(*middle, None))[0] - middle[0]
         rows, columns = self.grid.index(np.array([[west], [east]]) + turned, [south, north])
@@ -134,8 +136,8 @@ class Georeference:
         if not window.size:
             x, y = self.grid.xy([[0], [self.grid.shape[0]]], [0, self.grid.shape[1]])
             raise InputError(
-                "--bounds holds no cell of the DEM. Give them in its own CRS, in which it spans "
-                f"{x.min():.10g} {y.min():.10g} {x.max():.10g} {y.max():.10g}."
+                f"{option('bounds')} holds no cell of the DEM. Give them in its own CRS, in which "
+                f"it spans {x.min():.10g} {y.min():.10g} {x.max():.10g} {y.max():.10g}."
             )
         return window
 
@@ -160,7 +162,7 @@ class Georeference:
         if not np.isfinite(places).all():
             raise InputError(
                 "The DEM reaches the edge of where its CRS is defined. "
-                "Check the CRS (--dem-crs), or crop the DEM."
+                f"Check the CRS ({option('dem_crs')}), or crop the DEM."
             )
         return places
 

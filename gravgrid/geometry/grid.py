@@ -98,6 +98,10 @@ class Grid:
     transform: Transform
     crs: CRS | None
 
+    def __dask_tokenize__(self) -> str:
+        """With the whole CRS, which its `repr` cuts short."""
+        return repr((self.shape, tuple(map(float, self.transform)), self.crs and self.crs.to_wkt()))
+
     @property
     def window(self) -> Window:
         return Window(0, self.shape[0], 0, self.shape[1])

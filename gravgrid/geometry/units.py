@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, option
 
 _SPELLINGS = {
     1.0: "m metre metres meter meters masl",
@@ -39,6 +39,6 @@ def height_scale(unit: object, source: str) -> float:
     if metres is None:
         raise InputError(
             f"{source} holds values in {unit!r}, which is no known unit of height. If they are "
-            "heights, give --dem-units m, ft or us-ft (in Python, set `units`)."
+            f"heights, give {option('dem_units', 'm')}, ft or us-ft."
         )
     return metres

@@ -11,7 +11,7 @@ import xarray as xr
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, MissingCrsError, option
 from gravgrid.geometry.crs import LOCAL_WKT, horizontal, map_unit, parse_crs
 from gravgrid.geometry.grid import Grid, Transform
 from gravgrid.geometry.units import metres_per
@@ -36,8 +36,8 @@ def as_raster(array: xr.DataArray) -> xr.DataArray:
     """The array with just two dimensions, ordered (y, x) whatever they are called."""
     if not isinstance(array, xr.DataArray):
         raise InputError(
-            f"Expected an xarray.DataArray, not a {type(array).__name__}. "
-            "Open a file with gravgrid.open_dem, or pick one variable of a Dataset."
+            f"Expected an xarray.DataArray or the path of a grid, not a {type(array).__name__}. "
+            "Give an array the x and y of its cells, or pick one variable of a Dataset."
         )
     axes = {dim: _axis_along(array, dim) for dim in array.dims}
     spare = [dim for dim in array.dims if axes[dim] is None and array.sizes[dim] == 1]
@@ -78,7 +78,7 @@ def checked_grid(shape: tuple[int, int], transform: Transform, crs: CRS, source:
         if np.abs(y).max() * map_unit(crs) > math.radians(90.0001):
             raise InputError(
                 f"{source} reaches y = {y.flat[np.abs(y).argmax()]:g}, which is no latitude, yet "
-                f"its CRS ({crs.name}) is geographic. Give the right one with --dem-crs."
+                f"its CRS ({crs.name}) is geographic. Give the right one with {option('dem_crs')}."
             )
     return grid
 
@@ -92,15 +92,16 @@ def declared_crs(array: xr.DataArray) -> CRS | None:
             return CRS.from_cf(dict(attrs))
         except (CRSError, KeyError):
             raise InputError(
-                f"{source_of(array)} has an unusable grid mapping. Give its CRS with --dem-crs."
+                f"{source_of(array)} has an unusable grid mapping. "
+                f"Give its CRS with {option('dem_crs')}."
             ) from None
     stated = stated or array.attrs.get("crs")
     return parse_crs(stated) if stated else None
 
 
 def missing_crs(source: str) -> InputError:
-    return InputError(
-        f"{source} has no CRS. Give it with --dem-crs (in Python, `crs` or `dem_crs`): "
+    return MissingCrsError(
+        f"{source} has no CRS. Give it with {option('dem_crs')}: "
         "a code such as EPSG:32611, or 'local' if x and y are plain metres."
     )
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from dask.base import tokenize
 from numpy.typing import NDArray
 from pyproj import CRS
 from xarray import DataArray
@@ -67,7 +68,7 @@ class Sampler:
         self.name, self._bilinear = source_of(array), bilinear
         self._georef = Georeference.of(grid_of(array))
         self._reader = window_reader(array, heights=heights, dtype=np.float64)
-        self.token = self._reader.token, repr(self._georef.grid)
+        self.token = tokenize(self._reader.token, self._georef.grid, bilinear)
 
     def check_fits(self, crs: CRS | None) -> None:
         if (crs is None) != (self._georef.grid.crs is None):

@@ -15,9 +15,10 @@ import dask.threaded
 from dask.base import get_scheduler
 from dask.system import CPU_COUNT
 
+from gravgrid.checks import check_whole
 from gravgrid.errors import GravgridWarning, InputError
 
-_CONNECT_SECONDS = 5
+_CONNECT_SECONDS, _MOST_THREADS = 5, 4096
 
 
 class Scheduler(NamedTuple):
@@ -29,23 +30,35 @@ class Scheduler(NamedTuple):
 
 
 @contextmanager
-def computing(workers: int | None = None, scheduler: str | None = None) -> Iterator[Scheduler]:
+def computing(
+    workers: int | None = None, scheduler: str | None = None, progress: bool = False
+) -> Iterator[Scheduler]:
     """Run every dask computation in the block on one scheduler, and show each warning once.
 
     That is the cluster at the address `scheduler`, else the active Client or dask's configured
     scheduler, else `workers` threads. A cluster keeps its own number of workers.
+    With `progress`, each computation draws a bar.
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"The number of workers must be at least 1, not {workers}.")
-    threads = workers or dask.config.get("num_workers", None) or CPU_COUNT
+    threads = thread_count(workers)
     with ExitStack() as stack:
         stack.enter_context(_each_warning_once())
         get = (
             _ambient(threads) if scheduler is None else stack.enter_context(_connect(scheduler)).get
         )
         stack.enter_context(dask.config.set(scheduler=get, num_workers=threads))
+        if progress:
+            from tqdm.dask import TqdmCallback
+
+            stack.enter_context(TqdmCallback(leave=False, unit=" tasks"))
         owner = getattr(get, "__self__", None)
         yield Scheduler(get, threads, owner if hasattr(owner, "scheduler_info") else None)
+
+
+def thread_count(workers: int | None = None) -> int:
+    """By default dask's setting, or the cores that affinity and quotas leave to this process."""
+    if workers is not None:
+        return check_whole("workers", workers, 1, _MOST_THREADS)
+    return int(dask.config.get("num_workers", None) or CPU_COUNT)
 
 
 def on_threads(threads: int) -> Callable[..., Any]:

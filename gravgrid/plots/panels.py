@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from pandas import DataFrame
 from pyproj import CRS
 from xarray import DataArray, Dataset
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, warn
 from gravgrid.geometry.grid import Floats, Grid
 from gravgrid.grids.labels import as_raster, grid_of, label_like, source_of
 from gravgrid.plots import points
@@ -54,7 +53,7 @@ def panels_of(data: Any, names: Sequence[str], crs: Any, default: CRS | None) ->
         raise InputError(f"{source} has only voids in {void}. Map another file or --variable.")
     if void:
         message = f"{source} has only voids in {void}, which is left out."
-        warnings.warn(message, GravgridWarning, stacklevel=3)
+        warn(message)
     return filled
 
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 from pyproj import CRS, Transformer
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, warn
 from gravgrid.geometry.grid import Floats
 from gravgrid.plots.frames import Frame
 from gravgrid.tables.headers import UNITS
@@ -65,7 +64,7 @@ def positions(
         and (abs(x[placed]) <= 360).all()
         and (abs(y[placed]) <= 90).all()
     ):
-        _warn(f"{columns.source}: x and y are taken as metres. For degrees, give --crs EPSG:4326.")
+        warn(f"{columns.source}: x and y are taken as metres. For degrees, give --crs EPSG:4326.")
     return np.where(placed, x, np.nan), np.where(placed, y, np.nan), system
 
 
@@ -85,9 +84,5 @@ def marks(stations: DataFrame, crs: Any, frame: Frame) -> tuple[Floats, Floats]:
     west, east, south, north = frame.extent
     inside = (x >= west) & (x <= east) & (y >= south) & (y <= north)
     if not inside.any():
-        _warn(f"No station of {columns.source} is on the map. Check --stations-crs and --columns.")
+        warn(f"No station of {columns.source} is on the map. Check --stations-crs and --columns.")
     return x[inside], y[inside]
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, GravgridWarning, stacklevel=4)

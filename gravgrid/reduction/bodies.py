@@ -7,8 +7,9 @@ from typing import Any
 
 from xarray import DataArray
 
+from gravgrid.checks import check_density, check_range
 from gravgrid.constants import ROCK_DENSITY
-from gravgrid.errors import InputError, check_density, check_range
+from gravgrid.errors import InputError
 from gravgrid.reduction.formulas import Values
 from gravgrid.terrain.model.materials import Airy
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from pandas import DataFrame
 
+from gravgrid.checks import check_range
 from gravgrid.constants import EARTH_RADIUS, ROCK_DENSITY
-from gravgrid.errors import GravgridWarning, InputError, check_range
+from gravgrid.errors import GravgridWarning, InputError, warn
 from gravgrid.geometry.grid import Floats
 from gravgrid.reduction.reducing import reduce
 from gravgrid.reduction.tables import locate
@@ -106,6 +107,6 @@ def estimate_density(
             f"The relief ({height.std():.1f} m rms about the trend) is too small beside the "
             "anomalies to tell the density. Use stations that cross a hill or a valley."
         )
-        warnings.warn(message, GravgridWarning, stacklevel=2)
+        warn(message)
     points = {"free_air_anomaly": anomaly, "topography": effect, "height": height}
     return DensityEstimates(nettleton, parasnis, DataFrame(points, table.index[is_known]))

@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from gravgrid.checks import check_choice
 from gravgrid.constants import EARTH_RADIUS, MGAL, ROCK_DENSITY, TERRAIN_RADIUS, G
-from gravgrid.errors import InputError, check_choice
+from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Floats
 from gravgrid.kernels.reduction import formulas as compiled
 from gravgrid.reduction.elementwise import checked_latitude, elementwise
@@ -61,12 +62,12 @@ def normal_gravity(latitude: Values, *, height: Values = None, formula: str = "g
     `formula` may also be "grs80-series", "grs67" or "international1930".
     """
     if height is None:
-        check_choice("normal-gravity", formula, NORMAL_GRAVITY)
+        check_choice("normal_gravity", formula, NORMAL_GRAVITY)
         of_sine2 = NORMAL_GRAVITY[formula]
         return elementwise(
             lambda p: of_sine2(np.sin(np.radians(checked_latitude(p))) ** 2), latitude
         )
-    check_choice("normal-gravity", formula, ("grs80", "wgs84"))
+    check_choice("normal_gravity", formula, ("grs80", "wgs84"))
     return elementwise(lambda p, h: _at_height(formula, checked_latitude(p), h), latitude, height)
 
 
@@ -85,7 +86,7 @@ def free_air_correction(height: Values, latitude: Values, *, formula: str = "grs
 
     `formula` may also be "grs67", "linear", "latitude" or "closed-form".
     """
-    check_choice("free-air", formula, FREE_AIR)
+    check_choice("free_air", formula, FREE_AIR)
     if formula == "closed-form":
         return normal_gravity(latitude, height=0.0) - normal_gravity(latitude, height=height)
     terms = _FREE_AIR[formula]
@@ -181,7 +182,7 @@ def bullard_b(
 
 def to_igsn71(gravity: Values, datum: str) -> Values:
     """Observed gravity moved from the "potsdam" or "vienna" datum."""
-    check_choice("gravity-datum", datum, GRAVITY_DATUMS)
+    check_choice("gravity_datum", datum, GRAVITY_DATUMS)
     return elementwise(lambda g: g + GRAVITY_DATUMS[datum], gravity)
 
 

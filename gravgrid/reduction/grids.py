@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import partial
 from typing import Any
 
@@ -10,7 +9,7 @@ import dask.array as da
 import numpy as np
 from xarray import DataArray, Dataset
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, warn
 from gravgrid.geometry.georeference import Georeference, transformer
 from gravgrid.geometry.grid import Floats, Grid, Window
 from gravgrid.grids.labels import as_raster, grid_of, label_like, source_of
@@ -130,7 +129,7 @@ def reduce_grid(
         message = (
             f"{name} is float32, which rounds absolute gravity to 0.06 mGal. Store it as float64."
         )
-        warnings.warn(message, GravgridWarning, stacklevel=3)
+        warn(message)
     options = {key: value for key, value in options.items() if key not in ("columns", "eotvos")}
     placing = _placing(options)
     window, bounds = grid.window, options.pop("bounds", None)

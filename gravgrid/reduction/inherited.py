@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from gravgrid.errors import GravgridWarning
+from gravgrid.errors import warn
 
 TERRAIN_RECORD = "terrain_record"
 
@@ -26,7 +25,7 @@ def warn_of_mismatch(source: str, made: Mapping[str, Any], used: Mapping[str, An
             f"The terrain correction in {source} was made with {then}, but is used with {now}. "
             f"Give {then}, or --dem to compute it again."
         )
-        warnings.warn(message, GravgridWarning, stacklevel=4)
+        warn(message)
 
 
 def _spelled(name: str, value: Any) -> str:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from gravgrid.checks import check_choice, check_density, check_range
 from gravgrid.constants import TERRAIN_RADIUS, G
-from gravgrid.errors import GravgridWarning, InputError, check_choice, check_density, check_range
+from gravgrid.errors import InputError, warn
 from gravgrid.reduction import formulas
 from gravgrid.reduction.formulas import Values
 from gravgrid.terrain.model.settings import Settings
@@ -128,14 +128,14 @@ def take_recipe(options: dict[str, Any]) -> Recipe:
         recipe = replace(recipe, curvature=_matching_curvature(recipe, settings.earth == "flat"))
     elif settings.earth == "flat" and recipe.curvature not in ("disc", "none"):
         message = f"--curvature {recipe.curvature} and --earth flat describe different bodies."
-        warnings.warn(message, GravgridWarning, stacklevel=3)
-    check_choice("earth-radius", recipe.earth_radius, ("mean", "geocentric"))
+        warn(message)
+    check_choice("earth_radius", recipe.earth_radius, ("mean", "geocentric"))
     check_range(
-        "gravitational-constant", recipe.gravitational_constant, 6.6e-11, 6.7e-11, "m³/kg/s²"
+        "gravitational_constant", recipe.gravitational_constant, 6.6e-11, 6.7e-11, "m³/kg/s²"
     )
     check_range("datum", recipe.datum, -11_000, 9000, "metres")
     if recipe.datum_density is not None:
-        check_density("datum-density", recipe.datum_density)
+        check_density("datum_density", recipe.datum_density)
         if "datum" not in given:
             raise InputError("--datum-density is the density below --datum. Give that height too.")
     recipe.anomalies(0.0, recipe.terms(0.0, 0.0, 0.0))  # refuses unknown formulas before long work

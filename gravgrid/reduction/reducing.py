@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from xarray import DataArray, Dataset
 
-from gravgrid.errors import InputError, check_range
+from gravgrid.checks import check_range
+from gravgrid.errors import InputError
 from gravgrid.reduction.bodies import airy_model
 from gravgrid.reduction.grids import grid_corrections, reduce_grid
 from gravgrid.reduction.recipe import take_recipe

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 from xarray import DataArray
 
+from gravgrid.checks import check_density
 from gravgrid.constants import ROCK_DENSITY
-from gravgrid.errors import GravgridWarning, InputError, check_density
+from gravgrid.errors import InputError, warn
 from gravgrid.geometry.georeference import Georeference, transformer
 from gravgrid.geometry.grid import Floats
 from gravgrid.grids.labels import grid_of
@@ -103,7 +103,7 @@ def _comment(columns: StationTable, free_air: Floats) -> None:
             f"The free-air anomalies of {columns.source} are about {median:.0f} mGal, which is "
             "hardly possible. Check for swapped longitude and latitude, and for heights in feet."
         )
-        warnings.warn(message, GravgridWarning, stacklevel=4)
+        warn(message)
 
 
 def _comment_on_water(columns: StationTable, options: dict[str, Any], is_summed: bool) -> None:
@@ -117,7 +117,7 @@ def _comment_on_water(columns: StationTable, options: dict[str, Any], is_summed:
         )
     else:
         return
-    warnings.warn(message, GravgridWarning, stacklevel=4)
+    warn(message)
 
 
 def reduce_table(

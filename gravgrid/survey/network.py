@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ import pandas as pd
 from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, warn
 from gravgrid.geometry.grid import Floats
 from gravgrid.survey.least_squares import Fit, fit_network
 
@@ -64,7 +63,7 @@ def _unit_error(fit: Fit, freedom: int, is_weighted: bool) -> float:
         return max(found, 1.0)
     if freedom <= 0:
         message = f"No reading is spare, so the errors assume {_USUAL_ERROR} mGal for each."
-        warnings.warn(message, GravgridWarning, stacklevel=4)
+        warn(message)
     return max(found, _LEAST_ERROR) if freedom > 0 else _USUAL_ERROR
 
 

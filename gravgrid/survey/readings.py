@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,8 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from gravgrid.errors import GravgridWarning, InputError, check_range
+from gravgrid.checks import check_range
+from gravgrid.errors import InputError, warn
 from gravgrid.geometry.georeference import transformer
 from gravgrid.geometry.grid import Floats
 from gravgrid.survey.network import Adjustment, adjust, listing
@@ -35,9 +35,7 @@ def _places(columns: StationTable, names: Any, crs: Any) -> pd.DataFrame:
     )
     if is_moved.any():
         message = f"The rows of {listing(is_moved.index[is_moved])} disagree on position or height."
-        warnings.warn(
-            f"{message} Check for two stations of one name.", GravgridWarning, stacklevel=3
-        )
+        warn(f"{message} Check for two stations of one name.")
     return pd.DataFrame(groups.median())
 
 
@@ -80,7 +78,7 @@ def _tide(columns: StationTable, places: pd.DataFrame, days: Floats) -> Floats:
     )
     if (is_lost := np.isnan(longitude + latitude) & (places.index != "")).any():
         message = f"{columns.source} has no position, so no tide, for {columns.name_rows(is_lost)}."
-        warnings.warn(message, GravgridWarning, stacklevel=3)
+        warn(message)
     return longman(days, longitude, latitude, np.nan_to_num(height))
 
 
@@ -98,11 +96,7 @@ def _usable(columns: StationTable, readings: pd.DataFrame) -> pd.DataFrame:
                 f"{columns.source}, {columns.name_rows(is_certain)}: reading_error must be above 0."
             )
     if (is_lost := is_whole & readings["hours"].isna()).any():
-        warnings.warn(
-            f"{columns.source} has no time on {columns.name_rows(is_lost)}.",
-            GravgridWarning,
-            stacklevel=3,
-        )
+        warn(f"{columns.source} has no time on {columns.name_rows(is_lost)}.")
     return readings[is_whole].dropna()
 
 
@@ -119,9 +113,7 @@ def _report(columns: StationTable, found: Adjustment) -> dict[str, Any]:
     if outliers:
         named = listing(f"{each['reading']} by {each['residual']:+.3f} mGal" for each in outliers)
         message = f"Outlying readings, the worst first: {named}. They are still in the adjustment."
-        warnings.warn(
-            f"{message} Correct or remove them, and run again.", GravgridWarning, stacklevel=3
-        )
+        warn(f"{message} Correct or remove them, and run again.")
     loops = found.loops.round(6).rename_axis("loop").reset_index().to_dict("records")
     return {"reading_error": found.reading_error, "outliers": outliers, "loops": loops}
 
@@ -156,8 +148,8 @@ def adjust_survey(
         `station`, position, `height`, `gravity` and `gravity_error`. Its attrs hold `loops`, with
         their drift in mGal per hour, and `outliers`.
     """
-    check_range("drift-degree", drift_degree, 0, 5, "for the polynomial")
-    check_range("max-gap", max_gap, 0.01, 1e5, "hours")
+    check_range("drift_degree", drift_degree, 0, 5, "for the polynomial")
+    check_range("max_gap", max_gap, 0.01, 1e5, "hours")
     named = StationTable(table, columns)
     names, times = named.text("station"), utc_times(named, timezone, date_order)
     places, days = _places(named, names, crs), (times - EPOCH) / np.timedelta64(1, "D")

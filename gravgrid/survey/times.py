@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gravgrid.errors import InputError, check_choice
+from gravgrid.checks import check_choice
+from gravgrid.errors import InputError
 from gravgrid.tables.stations import StationTable
 
 _OFFSET = r"(?:UTC|GMT)?\s*(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?"
@@ -105,7 +106,7 @@ def utc_times(
 ) -> NDArray[np.datetime64]:
     """NaT where a time is missing."""
     if date_order is not None:
-        check_choice("date-order", date_order, ("day-first", "month-first"))
+        check_choice("date_order", date_order, ("day-first", "month-first"))
     texts, place = _texts(columns), None if zone is None else _zone(zone)
     zoned = [_ZONED.match(text) for text in texts]
     local = [match["local"] if match else text for match, text in zip(zoned, texts, strict=True)]

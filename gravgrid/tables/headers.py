@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, option
 from gravgrid.geometry.units import metres_per
 
 ColumnMap = Mapping[str, str] | str | None
@@ -138,13 +138,15 @@ def parse_columns(columns: ColumnMap) -> dict[str, str]:
     if isinstance(columns, str):
         pairs = [part.partition("=") for part in re.split(r",(?=[^,=]*=)", columns) if part.strip()]
         if not all(column.strip() for _, _, column in pairs):
-            raise InputError(f"--columns is {columns!r}. Write it as height=elev,gravity=OG.")
+            raise InputError(
+                f"{option('columns')} is {columns!r}. Write it as height=elev,gravity=OG."
+            )
         columns = {name: column.strip(" ,") for name, _, column in pairs}
     mapping = {name.strip().lower(): str(column) for name, column in (columns or {}).items()}
     for name in mapping:
         if name not in CANONICAL:
             raise InputError(
-                f"--columns names {name!r}. Left of each = put one of {', '.join(CANONICAL)}, "
-                "and right of it the table's own name."
+                f"{option('columns')} names {name!r}. Left of each = put one of "
+                f"{', '.join(CANONICAL)}, and right of it the table's own name."
             )
     return mapping

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,7 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, option, warn
+from gravgrid.geometry.crs import horizontal_crs
 from gravgrid.tables import headers, numerals
 from gravgrid.tables.headers import CANONICAL, UNITS, ColumnMap
 
@@ -26,6 +26,8 @@ Floats = NDArray[np.float64]
 LINES = "_lines"  # each row's line in the file
 HEADER = "_header"  # the file's own columns
 TWOFOLD = "_twofold"  # columns where 1.234 stands among decimal commas
+RECORD = "_record"  # what the JSON file beside it says of the run that made it
+_OF_READING = ("source", LINES, HEADER, TWOFOLD)
 
 _DUMMIES = (-9999, -9999.9, -9999.99, -99999, -99999.9, -99999.99, -999999, -9999999, -32768)
 _DUMMIES_OFF_MAP = (-999, -999.25, -999.9, -999.99, -32767, 99999, 999999)  # but fair as x or y
@@ -102,17 +104,18 @@ class StationTable:
         missing = np.any([np.zeros_like(self._reported), *gaps.values()], axis=0)
         if (new := missing & ~self._reported).any():
             lacking = " or ".join(name for name, gap in gaps.items() if (gap & new).any())
-            _warn(f"{self.source} has no {lacking} on {self.name_rows(new)}: no results there.")
+            warn(f"{self.source} has no {lacking} on {self.name_rows(new)}: no results there.")
             self._reported |= new
         return np.asarray(~missing)
 
     def with_results(self, added: Mapping[str, Any], stale: Sequence[str] = ()) -> pd.DataFrame:
-        """A copy of the table with these columns added, and those that they outdate removed."""
+        """A copy with these columns added and those that they outdate removed, and no record."""
         if replaced := [name for name in (*added, *stale) if name in self._names]:
-            _warn(f"{self.source} already has {', '.join(replaced)}, which the results replace.")
+            warn(f"{self.source} already has {', '.join(replaced)}, which the results replace.")
         result = self.table.drop(columns=list(stale)).assign(**added)
         mapping = {name: own for name, own in self.mapping.items() if name not in added}
-        result.attrs = {**self.table.attrs, **({"columns": mapping} if self.mapping else {})}
+        result.attrs = {key: value for key, value in self.table.attrs.items() if key in _OF_READING}
+        result.attrs.update({"columns": mapping} if self.mapping else {})
         return result
 
     def name_rows(self, mask: ArrayLike, limit: int = 5) -> str:
@@ -129,7 +132,7 @@ class StationTable:
         """The pair of columns that `positions` reads."""
         angular = self.has("longitude"), self.has("latitude")
         planar = self.has("x"), self.has("y")
-        if all(planar) and crs is not None and not _parse_crs(crs).is_geographic:
+        if all(planar) and crs is not None and not horizontal_crs(crs).is_geographic:
             return "x", "y"
         if all(angular) or (any(angular) and not all(planar)):
             return "longitude", "latitude"
@@ -137,7 +140,7 @@ class StationTable:
             return "x", "y"
         raise InputError(
             f"{self.source} has no longitude and latitude, nor x and y, among {self._listing()}. "
-            "Name them with --columns longitude=NAME,latitude=NAME or x=NAME,y=NAME."
+            f"Name them with {option('columns', 'longitude=NAME,latitude=NAME')} or x=NAME,y=NAME."
         )
 
     def positions(
@@ -150,11 +153,11 @@ class StationTable:
         """
         east, north = self.position_names(crs)
         if east == "longitude":
-            systems = (_parse_crs(one) for one in (crs, geographic, 4326) if one is not None)
+            systems = (horizontal_crs(one) for one in (crs, geographic, 4326) if one is not None)
             system: CRS | None = next(one for one in systems if one.is_geographic)
         else:
             given = default if crs is None else crs
-            system = None if given is None else _parse_crs(given)
+            system = None if given is None else horizontal_crs(given)
         x, y = self._in_units_of(east, system), self._in_units_of(north, system)
         if system is not None and system.is_geographic:
             self._check_degrees(east, north)
@@ -181,11 +184,13 @@ class StationTable:
         if not self._called(column) and ":" in column:
             column, unit = column.rsplit(":", 1)
             if not headers.unit_factor(unit, name):
-                raise InputError(f"--columns gives {name} in {unit!r}, which is no unit for it.")
+                raise InputError(
+                    f"{option('columns')} gives {name} in {unit!r}, which is no unit for it."
+                )
         if len(found := self._called(column)) != 1:
             raise InputError(
                 f"{self.source} has {len(found) or 'no'} columns called {column!r} among "
-                f"{self._listing()}. Correct --columns {name}={self.mapping[name]}."
+                f"{self._listing()}. Correct {option('columns', f'{name}={self.mapping[name]}')}."
             )
         return _Choice(found[0], unit or headers.stated_unit(found[0], name))
 
@@ -201,7 +206,7 @@ class StationTable:
 
     def _choice(self, name: str) -> _Choice:
         if name in CANONICAL:
-            choices, fix = self._candidates.get(name, []), f"--columns {name}=NAME"
+            choices, fix = self._candidates.get(name, []), option("columns", f"{name}=NAME")
         else:
             choices, fix = [_Choice(found, "") for found in self._called(name)], "its exact name"
         if not choices:
@@ -260,13 +265,14 @@ class StationTable:
         if factor == -1:
             self._refuse(name, values < 0, "is negative as well as west or south. Keep one")
         if name == "gravity" and factor in (None, 1) and (evident := _evident_unit(values)):
-            _warn(f"{self.source}: {column!r} is evidently in {evident}, and is converted to mGal.")
+            warn(f"{self.source}: {column!r} is evidently in {evident}, and is converted to mGal.")
             self._candidates[name] = [_Choice(column, evident)]
             return _GRAVITY_UNITS[evident]
         if unit and not factor and not headers.unit_factor(unit, "azimuth"):
-            _warn(
+            warn(
                 f"{self.source}: {unit!r} is no known unit, so {column!r} is taken as "
-                f"{UNITS[name]}. To state its unit, give --columns '{name}={column}:UNIT'."
+                f"{UNITS[name]}. To state its unit, give "
+                f"{option('columns', f'{name}={column}:UNIT')}."
             )
         return factor or 1.0
 
@@ -278,7 +284,7 @@ class StationTable:
         if crs.is_geographic:
             raise InputError(
                 f"{self.source}: {self._choice(name).column!r} is a length, but {crs.name} is in "
-                "degrees. Give the table's own CRS with --crs."
+                f"degrees. Give the table's own CRS with {option('crs')}."
             )
         unit = float(crs.axis_info[0].unit_conversion_factor)
         # "ft" over state plane coordinates means the CRS's own foot.
@@ -286,25 +292,25 @@ class StationTable:
 
     def _check_degrees(self, east: str, north: str) -> None:
         x, y = np.abs(self.numbers(east)), np.abs(self.numbers(north))
-        fix = "If these are map coordinates, call them x and y and give their --crs"
+        fix = f"If these are map coordinates, call them x and y and give their {option('crs')}"
         if east == "x":
-            fix = "Give the CRS of x and y with --crs"
+            fix = f"Give the CRS of x and y with {option('crs')}"
         self._refuse(east, x > 360, f"is not a longitude. {fix}")
         if not ((x > 90).any() or (y > 360).any()):
             swap = f"{east}={self._choice(north).column},{north}={self._choice(east).column}"
-            cause = f"is beyond ±90°. The two are probably swapped: give --columns {swap}"
-            self._refuse(north, y > 90, cause)
+            cause = f"is beyond ±90°. The two are probably swapped: give {option('columns', swap)}"
+            self._refuse(north, y > 90, cause, offer_another=False)
         self._refuse(north, y > 90, f"is not a latitude. {fix}")
 
-    def _refuse(self, name: str, mask: ArrayLike, cause: str) -> None:
+    def _refuse(self, name: str, mask: ArrayLike, cause: str, offer_another: bool = True) -> None:
         if not np.any(mask):
             return
         series = self._series(name)
         value = str(series.iloc[int(np.argmax(mask))])[:40]
-        other = "--columns" not in cause and name in CANONICAL
+        another = f", or pick another column with {option('columns', f'{name}=NAME')}"
         raise InputError(
             f"{self.source}, {self.name_rows(mask, limit=1)}: {series.name} {value!r} {cause}"
-            + (f", or pick another column with --columns {name}=NAME." if other else ".")
+            + (f"{another}." if offer_another and name in CANONICAL else ".")
         )
 
     def _places(self, rows: NDArray[np.intp]) -> list[str]:
@@ -338,16 +344,3 @@ def _evident_unit(gravity: Floats) -> str | None:
         ):
             return unit
     return None
-
-
-def _parse_crs(crs: Any) -> CRS:
-    from gravgrid.geometry.crs import horizontal, parse_crs
-
-    try:
-        return horizontal(parse_crs(crs))
-    except InputError as error:
-        raise InputError(str(error).replace("--dem-crs", "--crs")) from None
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, GravgridWarning, stacklevel=3)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from xarray import DataArray
 
 from gravgrid._version import __version__
+from gravgrid.checks import Bounds
 from gravgrid.constants import ROCK_DENSITY, TERRAIN_RADIUS, WATER_DENSITY
 from gravgrid.errors import InputError
-from gravgrid.geometry.georeference import Bounds
 from gravgrid.grids.labels import as_raster, label_like
 from gravgrid.terrain.grids import lazy_grid, tile_size
 from gravgrid.terrain.model.assembly import Dems, Model, listed

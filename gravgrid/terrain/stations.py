@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from pandas import DataFrame
 from pyproj import CRS
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, warn
 from gravgrid.geometry.grid import Floats
 from gravgrid.tables.stations import StationTable
 from gravgrid.terrain.batches import Found, Sites, compute_at
@@ -75,9 +74,7 @@ def _feet_advice(heights: Floats, ground: Floats) -> str | None:
 def _comment(model: Model, columns: StationTable, sites: Sites, found: Found) -> None:
     def name(rows: NDArray[np.bool_], message: str) -> None:
         if rows.any():
-            warnings.warn(
-                f"{message} See {columns.name_rows(rows)}.", GravgridWarning, stacklevel=4
-            )
+            warn(f"{message} See {columns.name_rows(rows)}.")
 
     is_off = np.isfinite(sites.x) & np.isnan(found.ground)
     name(

@@ -15,7 +15,8 @@ from dask.base import tokenize
 from dask.task_spec import DataNode, List, Task, TaskRef
 from numpy.typing import NDArray
 
-from gravgrid.errors import InputError, check_choice
+from gravgrid.checks import check_choice
+from gravgrid.errors import InputError
 from gravgrid.fields.separation import polynomial
 from gravgrid.fields.separation.points import on_circles, whole_circle, whole_disc
 from gravgrid.fields.separation.rings import RingMean

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, warn
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.grids.labels import grid_of, source_of
 from gravgrid.grids.sampling import Sampler
@@ -50,7 +49,7 @@ class Stations:
                 f"{self._columns.source} is off the grid or on a void of the regional at "
                 f"{self._columns.name_rows(missed)}: no results there."
             )
-            warnings.warn(message, GravgridWarning, stacklevel=3)
+            warn(message)
         table = self._columns.with_results({"regional": found, "residual": self._values - found})
         table.attrs.update(attrs, residual_from=self._origin)
         return table

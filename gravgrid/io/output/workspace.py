@@ -6,13 +6,12 @@ import json
 import os
 import shutil
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, warn
 from gravgrid.io.output.chunks import Header, Index, header_of, is_whole
 
 _FORMAT = 1
@@ -83,7 +82,7 @@ def _prepare(folder: Path, work: Workspace, manifest: str, output: Path) -> None
                 f"The inputs, options or version have changed since {output} was left "
                 "unfinished. Its chunks are discarded, and the run starts afresh."
             )
-            warnings.warn(message, GravgridWarning, stacklevel=2)
+            warn(message)
             shutil.rmtree(folder / _CHUNKS)
         recorded.write_text(manifest)
     (folder / _CHUNKS).mkdir(exist_ok=True)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, warn
 from gravgrid.io.rasters.gdal import open_dataset
 from gravgrid.io.rasters.netcdf import is_netcdf, is_zarr
 
@@ -50,11 +49,7 @@ def rasters_in(folder: Path) -> list[Path]:
         raise InputError(f"The folder {folder} holds no raster. Give a file, or {hint}.")
     if doubtful:
         listed = ", ".join(doubtful[:5]) + (", ..." if len(doubtful) > 5 else "")
-        warnings.warn(
-            f"Left out of the folder {folder.name}: {listed}. Name any that belong to the DEM.",
-            GravgridWarning,
-            stacklevel=2,
-        )
+        warn(f"Left out of the folder {folder.name}: {listed}. Name any that belong to the DEM.")
     return rasters
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import NDArray
 
-from gravgrid.errors import GravgridWarning
+from gravgrid.errors import warn
 from gravgrid.geometry.grid import Window
 from gravgrid.geometry.tiling import Place
 from gravgrid.io.rasters.sources import RasterSource
@@ -61,9 +60,7 @@ class Mosaic(RasterSource):
     def _compare(self, known: NDArray[Any], new: NDArray[Any], name: str) -> None:
         if (np.abs(known - new) > _DISAGREEMENT).any():
             self._has_warned = True
-            warnings.warn(
+            warn(
                 f"{name} differs by over {_DISAGREEMENT:g} m from a file that it overlaps. The "
-                "first by name is used; check that all are heights of one DEM.",
-                GravgridWarning,
-                stacklevel=2,
+                "first by name is used; check that all are heights of one DEM."
             )

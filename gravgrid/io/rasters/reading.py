@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 from pyproj import CRS
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, options_called, warn
 from gravgrid.geometry import tiling
 from gravgrid.geometry.crs import map_unit, parse_crs, vertical_unit
 from gravgrid.geometry.georeference import Georeference
@@ -21,6 +20,7 @@ from gravgrid.geometry.units import height_scale, is_stated, metres_per
 from gravgrid.grids.labels import grid_of, label
 from gravgrid.grids.packing import PACKING_ATTRS
 from gravgrid.grids.windows import add_shortcut
+from gravgrid.io.lineage import files_of, made_from
 from gravgrid.io.rasters import folders, gdal, netcdf
 from gravgrid.io.rasters.mosaic import Mosaic
 from gravgrid.io.rasters.sources import Catalogue, RasterSource, StoredGrid
@@ -65,7 +65,8 @@ def open_dem(
         InputError: If a file is missing or damaged, or leaves its meaning open, or if the tiles
             do not share a CRS, cell size and alignment.
     """
-    tiles = _open_tiles(path, crs, units, nodata, variable)
+    with options_called(dem_crs="crs", dem_units="units", dem_nodata="nodata"):
+        tiles = _open_tiles(path, crs, units, nodata, variable)
     groups = tiling.lattices([tile.grid for tile in tiles])
     if len(groups) > 1:
         first, second = tiles[groups[0][0]], tiles[groups[1][0]]
@@ -111,13 +112,13 @@ def open_grid(
     Raises:
         InputError: If the file is missing or damaged, or leaves its meaning open.
     """
-    with _naming_crs_option(), _catalogue(path) as file:
+    with options_called(dem_crs="crs"), _catalogue(path) as file:
         return _as_grid(file.layer(_choose(file, variable), _parsed(crs)), file.name, chunks)
 
 
 def open_grids(path: Location, crs: Any = None) -> xr.Dataset:
     """Every band or variable of a file, each as `open_grid` gives it."""
-    with _naming_crs_option(), _catalogue(path) as file:
+    with options_called(dem_crs="crs"), _catalogue(path) as file:
         layers = [file.layer(index, _parsed(crs)) for index in range(len(file.titles))]
     if any(layer.grid != layers[0].grid for layer in layers):
         raise InputError(f"{file.name} holds grids of different cells. Pick one with --variable.")
@@ -130,8 +131,7 @@ def open_grids(path: Location, crs: Any = None) -> xr.Dataset:
     dataset = xr.Dataset(
         {key: array.variable for key, array in arrays.items()}, first.coords, shared
     )
-    dataset.encoding["files"] = first.encoding["files"]
-    return dataset
+    return made_from(dataset, files_of(first))
 
 
 @contextmanager
@@ -147,15 +147,6 @@ def _catalogue(location: Location) -> Iterator[Catalogue]:
         if not file.titles:
             raise InputError(f"{path.name} holds no grid. Give a raster, such as a GeoTIFF.")
         yield file
-
-
-@contextmanager
-def _naming_crs_option() -> Iterator[None]:
-    """Commands take the CRS of anything but a DEM from --crs."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(str(error).replace("--dem-crs", "--crs")) from None
 
 
 def _parsed(crs: Any) -> CRS | None:
@@ -186,9 +177,8 @@ def _as_grid(layer: StoredGrid, source: str, chunks: Any) -> xr.DataArray:
 
 def _array(tile: _Tile, name: str, attrs: dict[str, Any], chunks: Any) -> xr.DataArray:
     array = label(tile.cells.lazy(chunks), tile.grid, name, {**attrs, "source": tile.name})
-    array.encoding["files"] = tile.files
     add_shortcut(array, tile.cells)
-    return array
+    return made_from(array, tile.files)
 
 
 def _joined(tiles: Sequence[_Tile], chunks: Any) -> xr.DataArray:
@@ -218,7 +208,7 @@ def _open_tiles(
         with _catalogue(location) as file:
             if not is_named and _is_result(file):
                 message = f"{file.name} is a result of gravgrid, so it is left out of the DEM."
-                warnings.warn(message, GravgridWarning, stacklevel=3)
+                warn(message)
                 continue
             layer = file.layer(_choose(file, variable), given)
         metres = height_scale(units or _height_unit(layer, given, file.name), file.name)
@@ -270,10 +260,8 @@ def _height_unit(layer: StoredGrid, given: CRS | None, name: str) -> str | None:
         unit = own if is_stated(own) else in_crs
     crs = given or layer.stored
     if unit is None and crs and not crs.is_geographic and abs(map_unit(crs) - 0.3048) < 1e-3:
-        warnings.warn(
+        warn(
             f"{name} has x and y in feet and no unit of height, so heights are taken as metres. "
-            "Give --dem-units m, ft or us-ft.",
-            GravgridWarning,
-            stacklevel=4,
+            "Give --dem-units m, ft or us-ft."
         )
     return unit

@@ -7,13 +7,12 @@ import codecs
 import gzip
 import io
 import lzma
-import warnings
 import zipfile
 import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, warn
 
 _BOMS = {
     codecs.BOM_UTF8: "utf-8",
@@ -91,11 +90,9 @@ def _utf8_or_western(data: bytes, source: str) -> str:
         line = len(data[: error.start + 1].splitlines())
     # No file says which code page it uses, so the guess is made aloud.
     if b"\0" not in data:
-        warnings.warn(
+        warn(
             f"{source} is not UTF-8 (line {line}), and is read as Windows-1252. If letters come "
-            "out wrong, give --encoding, such as cp1250, or save it as UTF-8.",
-            GravgridWarning,
-            stacklevel=4,
+            "out wrong, give --encoding, such as cp1250, or save it as UTF-8."
         )
     return "".join(map(_decode_line, data.splitlines(keepends=True)))
 

@@ -5,13 +5,12 @@ from __future__ import annotations
 import csv
 import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, warn
 from gravgrid.tables.headers import is_unit, recognise
 
 _SEPARATORS = "\t;,| "  # in order of preference; the space stands for any run of blanks
@@ -146,7 +145,7 @@ def assemble(names: list[str], body: list[Row], separator: str, source: str) -> 
     if body and body[-1][1][0].lower().rstrip(":") in _SUMMARIES:
         at, (label, *_) = body.pop()
         message = f"{source}, line {at}: {label!r} is taken for a summary, and left out."
-        warnings.warn(message, GravgridWarning, stacklevel=4)
+        warn(message)
     if not body:
         raise InputError(f"{source} has a header but no rows. Check that it is the right file.")
     _check_widths(names, body, separator, source)
@@ -186,11 +185,9 @@ def _check_widths(names: list[str], body: list[Row], separator: str, source: str
         if len(cells) < named or len(cells) > max(usual, len(names)):
             odd.append(at)
     if odd:
-        warnings.warn(
+        warn(
             f"{source} has {named} columns, but another number of fields on {_name_lines(odd)}. "
-            "They are read from the left: check that no value has shifted.",
-            GravgridWarning,
-            stacklevel=5,
+            "They are read from the left: check that no value has shifted."
         )
 
 

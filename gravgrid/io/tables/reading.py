@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gravgrid.io.lineage import made_from
 from gravgrid.io.tables.decimals import use_points
 from gravgrid.io.tables.decoding import decode, is_zip, unpack
 from gravgrid.io.tables.formulas import unguard
@@ -21,7 +22,11 @@ if TYPE_CHECKING:
 
 
 def read_table(
-    path: str | os.PathLike[str], *, columns: ColumnMap = None, encoding: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    columns: ColumnMap = None,
+    encoding: str | None = None,
+    numeric: bool = False,
 ) -> pd.DataFrame:
     """Read a text table, compressed or not, or an .xlsx workbook.
 
@@ -60,7 +65,7 @@ def read_table(
         HEADER: json.dumps(list(names.values())),
         TWOFOLD: json.dumps([names[at] for at in twofold]),
     }
-    return table
+    return made_from(table, [path])
 
 
 def _is_station(column: str, mapping: dict[str, str]) -> bool:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from gravgrid._version import __version__
-from gravgrid.errors import GravgridWarning
+from gravgrid.errors import warn
 from gravgrid.tables.headers import parse_columns
 
 FORMAT_VERSION = 1
@@ -42,11 +41,9 @@ def recorded_columns(path: Path, given: Mapping[str, str]) -> dict[str, str]:
     mapping = {n: c for n, c in mapping.items() if n not in given and c not in given.values()}
     if mapping and not is_current:
         spelled = ",".join(f"{name}={column}" for name, column in mapping.items())
-        warnings.warn(
+        warn(
             f"{path.name} no longer matches {sidecar_of(path).name}, which is ignored. "
-            f"If it still applies, give --columns {spelled}.",
-            GravgridWarning,
-            stacklevel=3,
+            f"If it still applies, give --columns {spelled}."
         )
     return mapping if is_current else {}
 

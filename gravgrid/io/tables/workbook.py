@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, warn
 from gravgrid.io.tables.layout import RawTable, Row, assemble, header_scores, no_header
 
 MAX_ROWS = 1_048_575  # under the header
@@ -32,7 +32,7 @@ def parse_workbook(data: bytes, wanted: Collection[str], source: str) -> RawTabl
     _, title, rows = tables[0]
     if len(tables) > 1:
         message = f"{source} has tables on {len(tables)} sheets. Only {title!r} is read."
-        warnings.warn(message, GravgridWarning, stacklevel=3)
+        warn(message)
     width = max(len(cells) for _, cells in rows)
     (_, names), *body = [(at, cells + [""] * (width - len(cells))) for at, cells in rows]
     return assemble(names, body, "", source)

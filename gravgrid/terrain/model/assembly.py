@@ -9,12 +9,13 @@ from typing import Any
 from dask.base import tokenize
 from xarray import DataArray
 
+from gravgrid.checks import Bounds, check_choice, check_density
 from gravgrid.constants import ROCK_DENSITY, WATER_DENSITY
-from gravgrid.errors import InputError, check_choice, check_density
-from gravgrid.geometry.georeference import Bounds, Georeference
+from gravgrid.errors import InputError, warn
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Window
 from gravgrid.grids.sampling import Sampler
-from gravgrid.terrain.model.heights import Heights, warn
+from gravgrid.terrain.model.heights import Heights
 from gravgrid.terrain.model.materials import Airy, Materials
 from gravgrid.terrain.model.nesting import nest
 from gravgrid.terrain.model.settings import Settings
@@ -47,7 +48,7 @@ def _materials(
     water_density: float,
     geoid: DataArray | None,
 ) -> Materials:
-    check_density("water-density", water_density)
+    check_density("water_density", water_density)
     if not isinstance(density, DataArray):
         check_density("density", density)
     return Materials(
@@ -96,7 +97,7 @@ class Model:
         surface = surface or ("bilinear" if for_stations else "prisms")
         check_choice("surface", surface, ("prisms", "bilinear"))
         check_choice("voids", voids, ("skip", "fill", "sea-level"))
-        check_choice("station-height", station_height, ("warp", "dem", "measured"))
+        check_choice("station_height", station_height, ("warp", "dem", "measured"))
         self.settings, self.station_height = Settings(**options), station_height
         self.materials = _materials(density, bool(sea), water_surface, water_density, geoid)
         dems = [Heights(array, dem_crs) for array in listed(dem)]

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import pickle
-import sys
-import warnings
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from xarray import DataArray
 
-from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.errors import InputError, warn
 from gravgrid.geometry.grid import Grid, Window
 from gravgrid.grids.labels import grid_of, source_of
 from gravgrid.grids.windows import window_reader
@@ -72,17 +68,6 @@ class Heights:
         if high > _HIGHEST:
             warn(f"{self.name} is higher than any mountain. For feet, give --dem-units ft.")
         return heights
-
-
-def warn(text: str) -> None:
-    """A warning that reaches the user from inside a task, on a cluster too."""
-    if distributed := sys.modules.get("distributed"):
-        # What distributed.warn sends to the client, without its echo in the worker's log.
-        event = {"message": pickle.dumps(text), "category": pickle.dumps(GravgridWarning)}
-        with suppress(ValueError, AttributeError):  # not on a worker, or still being imported
-            distributed.get_worker().log_event("warn", event)
-            return
-    warnings.warn(text, GravgridWarning, stacklevel=2)
 
 
 def _is_void_marker(heights: Singles, value: float) -> bool:

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gravgrid.constants import ROCK_DENSITY
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, warn
 from gravgrid.geometry.grid import Window
 from gravgrid.grids.sampling import Sampler
-from gravgrid.terrain.model.heights import warn
 from gravgrid.terrain.model.nesting import NestedDem
 from gravgrid.terrain.model.sheets import Sheet, SheetWindow, Singles
 

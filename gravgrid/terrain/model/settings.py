@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from gravgrid.checks import check_choice, check_range
 from gravgrid.constants import EARTH_RADIUS, TERRAIN_RADIUS
-from gravgrid.errors import InputError, check_choice, check_range
+from gravgrid.errors import InputError
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.terrain.model.zones import CHARTS, Zone, clipped
 
@@ -21,7 +22,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_range("radius", self.radius, 0.01, LARGEST_RADIUS, "metres")
-        check_range("inner-radius", self.inner_radius, 0, LARGEST_RADIUS, "metres")
+        check_range("inner_radius", self.inner_radius, 0, LARGEST_RADIUS, "metres")
         if self.inner_radius >= self.radius:
             raise InputError("--inner-radius must be less than --radius.")
         check_range("tolerance", self.tolerance, 0.001, 1, "mGal")
