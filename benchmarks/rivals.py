@@ -7,7 +7,9 @@ import numpy as np
 
 import gravgrid
 import peers
-from gravgrid.terrain.model.assembly import Model
+from gravgrid.grids.windows import window_reader
+from gravgrid.options.terrain import TerrainOptions
+from gravgrid.terrain.job import GridJob
 from gravgrid.terrain.verification import exact_cells, sample_exactly
 from measure import alternating, cost_of, gravgrid_command
 
@@ -24,7 +26,7 @@ def _sampled_peers(dem, count=24):
     """On cells of one corner, and scaled. Both are flat, so they are held to the flat exact sum."""
     part = dem[:1024, :1024].compute()
     rows, columns = np.random.default_rng(0).integers(0, part.shape, (count, 2)).T
-    flat = exact_cells(Model(part, earth="flat"), rows, columns)
+    flat = exact_cells(GridJob(part, TerrainOptions(earth="flat")).model, rows, columns)
     for name, peer in ("Harmonica", peers.harmonica_prisms), ("GMT gravprisms", peers.gmt_prisms):
         if found := peer(part, rows, columns):
             seconds, error = found[1] * dem.size**2 / part.size, np.abs(found[0] - flat).max()
@@ -44,7 +46,8 @@ def compare(dem_path, folder, rounds=5, points=500):
     costs = alternating({key: commands[key] for key in (0.01, "fft")}, rounds)
     costs |= {key: cost_of(command) for key, command in commands.items() if key not in costs}
     dem = gravgrid.open_dem(dem_path)
-    sample = sample_exactly(gravgrid.open_grid(outputs[0.01]), Model(dem), points)
+    found = window_reader(gravgrid.open_grid(outputs[0.01]))
+    sample = sample_exactly(GridJob(dem, TerrainOptions()).targets, found, points)
     names = {key: {"method": f"gravgrid, {key:g}", "tolerance": key} for key in TOLERANCES}
     names["fft"] = {"method": "linear FFT"}
     rows = [

@@ -9,6 +9,12 @@ from gravgrid.errors import InputError as InputError
 
 if TYPE_CHECKING:
     from gravgrid import formulas as formulas
+    from gravgrid._signatures import corrections as corrections
+    from gravgrid._signatures import estimate_density as estimate_density
+    from gravgrid._signatures import plan_terrain as plan_terrain
+    from gravgrid._signatures import reduce as reduce
+    from gravgrid._signatures import terrain_correction as terrain_correction
+    from gravgrid._signatures import verify as verify
     from gravgrid.fields.derivatives import derive as derive
     from gravgrid.fields.gridding import grid as grid
     from gravgrid.fields.levelling import level as level
@@ -19,16 +25,18 @@ if TYPE_CHECKING:
     from gravgrid.io.tables import read_table as read_table
     from gravgrid.io.tables import write_table as write_table
     from gravgrid.plots.maps import plot_map as plot_map
-    from gravgrid.reduction.density import estimate_density as estimate_density
-    from gravgrid.reduction.reducing import corrections as corrections
-    from gravgrid.reduction.reducing import reduce as reduce
+    from gravgrid.reduction.density import DensityEstimate as DensityEstimate
+    from gravgrid.reduction.density import DensityEstimates as DensityEstimates
     from gravgrid.survey.readings import adjust_survey as adjust_survey
-    from gravgrid.terrain.correction import terrain_correction as terrain_correction
-    from gravgrid.terrain.planning import plan_terrain as plan_terrain
-    from gravgrid.terrain.verification import verify as verify
+    from gravgrid.terrain.planning import Plan as Plan
+    from gravgrid.terrain.verification import Verification as Verification
 else:
     # Loaded on first use, so that `gravgrid --help` does not wait for xarray and Numba.
     _HOMES = {
+        "DensityEstimate": "reduction.density",
+        "DensityEstimates": "reduction.density",
+        "Plan": "terrain.planning",
+        "Verification": "terrain.verification",
         "adjust_survey": "survey.readings",
         "corrections": "reduction.reducing",
         "derive": "fields.derivatives",
@@ -37,13 +45,13 @@ else:
         "level": "fields.levelling",
         "open_dem": "io.rasters.reading",
         "open_grid": "io.rasters.reading",
-        "plan_terrain": "terrain.planning",
+        "plan_terrain": "terrain.correction",
         "plot_map": "plots.maps",
         "read_table": "io.tables",
         "reduce": "reduction.reducing",
         "separate": "fields.separation.splitting",
         "terrain_correction": "terrain.correction",
-        "verify": "terrain.verification",
+        "verify": "terrain.correction",
         "write_grid": "io.output.writing",
         "write_table": "io.tables",
     }

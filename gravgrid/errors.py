@@ -87,7 +87,8 @@ def option(name: str, value: object = None) -> str:
 @contextmanager
 def options_called(**aliases: str) -> Iterator[None]:
     """Let shared code name its options as this caller does, such as `crs` for `dem_crs`."""
-    token = _ALIASES.set({**_ALIASES.get({}), **aliases})
+    outer = _ALIASES.get({})
+    token = _ALIASES.set({**outer, **{old: outer.get(new, new) for old, new in aliases.items()}})
     try:
         yield
     finally:

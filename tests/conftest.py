@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import pytest
@@ -15,3 +16,21 @@ def shared() -> Path:
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    """A scratch folder that holds the files of `projects.make`, as the current one."""
+    import projects
+
+    projects.make(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    """A scratch folder that holds the example data, as the current one."""
+    shutil.copytree(Path(__file__).parents[1] / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

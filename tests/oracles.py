@@ -3,12 +3,20 @@
 import numpy as np
 
 import gravgrid
-from gravgrid.terrain import verification
-from gravgrid.terrain.model.assembly import Model
+from gravgrid.options.terrain import TerrainOptions
+from gravgrid.terrain.job import GridJob
+from gravgrid.terrain.targets import GridTargets
+from gravgrid.terrain.verification import exact_cells as exact_of_model
 
 
 def exact_cells(dem, rows, columns, **options):
-    return verification.exact_cells(Model(dem, **options), np.asarray(rows), np.asarray(columns))
+    return exact_of_model(GridJob(dem, TerrainOptions(**options)).model, rows, columns)
+
+
+def in_tiles(dem, size, **options):
+    """The lazy correction, in tiles of another size than the engine would choose."""
+    model = GridJob(dem, TerrainOptions(**options)).model
+    return GridTargets(model, model.georef.grid, size).pull()
 
 
 def worst_error(dem, **options):

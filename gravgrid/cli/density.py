@@ -7,51 +7,40 @@ from typing import Any
 
 import click
 
-import gravgrid
-from gravgrid.cli import options
+from gravgrid.cli import options, terrain_runs
+from gravgrid.cli.flags import flags_of
 from gravgrid.cli.jobs import Job
-from gravgrid.cli.recipe import dem_option, recipe_options, take_reduction
-from gravgrid.cli.reporting import say
+from gravgrid.options.reduction import ReductionOptions
+
+_OF_NO_USE = ("bounds", "zones", "variables", "isostatic", "crust", "contrast")
 
 
 @click.command("density")
 @click.argument("source", metavar="TABLE", type=options.GRID)
-@dem_option
+@terrain_runs.dem
 @click.option("--trend", default=1, show_default=True, help="The degree of the regional to remove.")
 @click.option("--plot", "output", type=options.GRID, metavar="PNG|PDF", help="Also draw the fits.")
-@recipe_options
-@options.variable
-@options.crs
-@options.columns
-@options.encoding
+@flags_of(ReductionOptions, without=_OF_NO_USE)
 @options.workers
 @options.scheduler
 @options.overwrite
 @options.quiet
-def command(source: Path, dems: tuple[str, ...], variable: str | None, **values: Any) -> None:
+def command(source: Path, dems: tuple[str, ...], trend: int, **values: Any) -> None:
     """Estimate the density of the topography, by Nettleton's and Parasnis's methods."""
     from gravgrid.io.output.pictures import PICTURE_SUFFIXES, write_picture
-    from gravgrid.tables.stations import StationTable
+    from gravgrid.reduction.density import estimates
+    from gravgrid.reduction.tables import TableReduction
 
-    job, (ground, recipe) = Job.take(values), take_reduction(dems, values, variable)
-    if job.output:
-        job.check_output([*ground.files, source], *PICTURE_SUFFIXES)
-    table = job.read_stations(source, values.pop("columns"), values.pop("encoding"))
-    with job.computing():
-        found = gravgrid.estimate_density(
-            table, ground.dems or None, **values, **recipe, **ground.options
-        )
+    run, chosen = Job.take(values), ReductionOptions(**values)
+    table = run.read_table(source, chosen.columns, chosen.encoding)
+    reduction = TableReduction(table, dems or None, chosen)
+    if run.output:
+        run.check_output(reduction.files, *PICTURE_SUFFIXES)
+    with run.computing():
+        found = estimates(reduction, dems or None, trend)
     for name, (density, error) in ("Nettleton", found.nettleton), ("Parasnis", found.parasnis):
-        click.echo(
-            f"{name}: {density:.0f} ± {error:.2g} kg/m³"
-            if error < 10
-            else f"{name}: {density:.0f} ± {error:.0f} kg/m³"
-        )
-    if not (dems or StationTable(table).has("terrain_correction")):
-        say(
-            "Warning: with no --dem and no terrain_correction column, these rest on the slab alone."
-        )
-    if job.output:
+        click.echo(f"{name}: {density:.0f} ± {error:{'.2g' if error < 10 else '.0f'}} kg/m³")
+    if run.output:
         from gravgrid.plots.density import density_figure
 
-        write_picture(density_figure(found), job.output, job.overwrite)
+        write_picture(density_figure(found), run.output, run.overwrite)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import json
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -40,6 +39,7 @@ class Job:
     scheduler: str | None = None
     overwrite: bool = False
     quiet: bool = False
+    compress: str | None = None
     started: float = field(default_factory=time.perf_counter)
 
     @classmethod
@@ -61,7 +61,10 @@ class Job:
         check_output(self.output, inputs, self.overwrite, suffixes or GRID_SUFFIXES)
 
     def write_grid(
-        self, data: DataArray | Dataset, finish: Callable[[DataArray], dict[str, Any]] | None = None
+        self,
+        data: DataArray | Dataset,
+        finish: Callable[[DataArray], dict[str, Any]] | None = None,
+        finish_variable: str | None = None,
     ) -> None:
         from gravgrid.io.output.writing import write_grid
 
@@ -83,7 +86,7 @@ class Job:
             f"{(summary.cells - summary.resumed) / seconds:,.0f} cells/s."
         )
 
-    def read_table(self, path: Path, columns: str | None, encoding: str | None) -> DataFrame:
+    def read_table(self, path: Path, columns: Any, encoding: str | None) -> DataFrame:
         """Also says which columns were recognised."""
         from gravgrid.tables.stations import StationTable
 
@@ -93,16 +96,6 @@ class Job:
         )
         return table
 
-    def read_stations(self, path: Path, columns: str | None, encoding: str | None) -> DataFrame:
-        """A table to reduce, with what its JSON file says of its terrain correction."""
-        from gravgrid.io.tables.sidecar import sidecar_of
-        from gravgrid.reduction.inherited import TERRAIN_RECORD, terrain_record
-
-        table = self.read_table(path, columns, encoding)
-        with suppress(OSError, ValueError, AttributeError):  # none, or not ours
-            table.attrs[TERRAIN_RECORD] = terrain_record(json.loads(sidecar_of(path).read_bytes()))
-        return table
-
     def check_table_output(self, inputs: Iterable[Any]) -> None:
         from gravgrid.io.tables import TABLE_SUFFIXES
 
@@ -110,13 +103,9 @@ class Job:
 
     @contextmanager
     def computing(self) -> Iterator[None]:
-        """Run dask on the chosen workers, with a progress bar if they are threads."""
-        from tqdm.dask import TqdmCallback
-
         from gravgrid.io.scheduling import computing
 
-        bar = TqdmCallback(leave=False, disable=not self.shows_progress, unit=" tasks", delay=0.5)
-        with computing(self.workers, self.scheduler), bar:
+        with computing(self.workers, self.scheduler, self.shows_progress):
             yield
 
     def write_table(self, table: DataFrame, column: str) -> None:

@@ -10,17 +10,6 @@ import click
 Decorator = Callable[[Any], Any]
 
 
-class _NumberOrGrid(click.ParamType):  # type: ignore[type-arg]
-    name = "number|grid"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> float | Path:
-        try:
-            return float(value)
-        except ValueError:
-            return Path(value)
-
-
-NUMBER_OR_GRID = _NumberOrGrid()
 GRID = click.Path(path_type=Path, readable=False)
 
 output = click.option(
@@ -70,12 +59,10 @@ encoding = click.option(
 scheduler = click.option(
     "--scheduler", metavar="ADDRESS", help="Compute on this dask cluster, such as tcp://HOST:8786."
 )
-bounds = click.option(
-    "--bounds",
-    type=float,
-    nargs=4,
-    metavar="W S E N",
-    help="Write only these cells, in the DEM's CRS. The ground outside still counts.",
+compress = click.option(
+    "--compress",
+    type=click.Choice(["zstd", "deflate"]),
+    help="Of a grid. Older GIS read only deflate.  [default: zstd; none for .nc]",
 )
 
 

@@ -7,83 +7,43 @@ from typing import Any
 
 import click
 
-import gravgrid
-from gravgrid.cli import options
-from gravgrid.cli.ground import GroundInput
-from gravgrid.cli.heavy import HeavyJob, heavy_options
-from gravgrid.cli.recipe import (
-    dem_option,
-    isostasy_options,
-    recipe_options,
-    take_reduction,
-    variables_option,
-)
-from gravgrid.cli.reporting import say
+from gravgrid.cli import options, terrain_runs
+from gravgrid.cli.flags import flags_of
+from gravgrid.errors import InputError
+from gravgrid.options.reduction import ReductionOptions
 
 
 @click.command("reduce")
 @click.argument("source", metavar="TABLE|GRID", type=options.GRID)
-@options.output
-@dem_option
-@variables_option
-@recipe_options
-@isostasy_options
-@click.option("--eotvos/--no-eotvos", default=True, help="Correct for a table's speed and azimuth.")
-@options.variable
-@options.crs
-@options.columns
-@options.encoding
-@options.bounds
-@heavy_options
-def command(
-    source: Path, dems: tuple[str, ...], variable: str | None, crs: str | None, **values: Any
-) -> None:
+@terrain_runs.output
+@terrain_runs.dem
+@flags_of(ReductionOptions)
+@terrain_runs.running
+def command(source: Path, dems: tuple[str, ...], **values: Any) -> None:
     """Reduce observed gravity to free-air and Bouguer anomalies, with every term shown."""
-    from gravgrid.io.output.files import GRID_SUFFIXES
+    from gravgrid.reduction.grids import GridReduction
+    from gravgrid.reduction.tables import TableReduction
 
-    job = HeavyJob.take(values)
-    is_grid = job.output.suffix.lower() in GRID_SUFFIXES
-    ground, recipe = take_reduction(dems, values, None if is_grid else variable)
-    recipe |= {"variables": values["variables"], "crs": crs, "eotvos": values["eotvos"]}
-    ground.options["bounds"] = values["bounds"]
-    if is_grid and source.suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        raise gravgrid.InputError(
-            f"{source} is a table, so the output is one too. End its name in .csv."
-        )
-    if not is_grid and source.suffix.lower() in GRID_SUFFIXES:
-        raise gravgrid.InputError(
-            f"{source} is a grid, so the output is one too. End its name in .tif, .nc or .zarr."
-        )
-    if is_grid:
-        job.check_output([*ground.files, source])
-        gravity = gravgrid.open_grid(source, variable=variable, crs=crs)
-        job.write_reduction(
-            gravgrid.reduce(gravity, ground.dems or None, **recipe, **ground.options), ground
-        )
+    run, chosen = terrain_runs.TerrainRun.take(values), ReductionOptions(**values)
+    if _is_grid(source, run.output):
+        run.on_grid(GridReduction(source, dems or None, chosen))
     else:
-        job.check_table_output([*ground.files, source])
-        _reduce_table(
-            job, job.read_stations(source, values["columns"], values["encoding"]), ground, recipe
-        )
+        table = run.read_table(source, chosen.columns, chosen.encoding)
+        run.on_table(TableReduction(table, dems or None, chosen))
 
 
-def _reduce_table(job: HeavyJob, table: Any, ground: GroundInput, recipe: dict[str, Any]) -> None:
-    uses_dem = ground.dems and recipe["terrain"]
-    terrain = GroundInput(ground.dems, {**ground.options, "crs": recipe["crs"]})
-    if not job.begin(terrain if uses_dem else None, table):
-        return
-    with job.computing():
-        result = gravgrid.reduce(table, ground.dems or None, **recipe, **ground.options)
-        result.attrs.update(job.check(result, terrain))
-    job.say_recipe(result.attrs)
-    last = next(
-        f"{kind}_anomaly"
-        for kind in ("isostatic", "complete_bouguer", "simple_bouguer")
-        if f"{kind}_anomaly" in result
-    )
-    job.write_table(result, last)
-    if last == "simple_bouguer_anomaly" and recipe["terrain"]:
-        say(
-            "Warning: there is no --dem and no terrain_correction column, "
-            "so the reduction stops at the simple Bouguer anomaly."
+def _is_grid(source: Path, output: Path | None) -> bool:
+    """The output's suffix tells best, as a text file may hold either."""
+    from gravgrid.io.inputs import is_table
+    from gravgrid.io.output.files import GRID_SUFFIXES
+    from gravgrid.io.tables import TABLE_SUFFIXES
+
+    if output is None:
+        return not is_table(source)
+    is_grid = output.suffix.lower() in GRID_SUFFIXES
+    if source.suffix.lower() in (TABLE_SUFFIXES if is_grid else GRID_SUFFIXES):
+        kind, endings = ("table", ".csv") if is_grid else ("grid", ".tif, .nc or .zarr")
+        raise InputError(
+            f"{source} is a {kind}, so the output is one too. End its name in {endings}."
         )
+    return is_grid

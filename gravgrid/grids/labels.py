@@ -23,6 +23,7 @@ from gravgrid.grids.axes import (
     rotated_transform,
 )
 
+MOST_CELLS, LONGEST_SIDE = 10**11, 10**7  # room for the whole Earth at 3″
 _MAPPING = "spatial_ref"
 _CRS_KEYS = ("crs_wkt", "spatial_ref", "grid_mapping_name")
 
@@ -66,7 +67,12 @@ def grid_of(array: xr.DataArray, crs: Any = None) -> Grid:
 
 
 def checked_grid(shape: tuple[int, int], transform: Transform, crs: CRS, source: str) -> Grid:
-    """A grid in a horizontal CRS, refused if it cannot lie on the Earth."""
+    """A grid in a horizontal CRS, refused if it is too large or cannot lie on the Earth."""
+    if shape[0] * shape[1] > MOST_CELLS or max(shape) > LONGEST_SIDE:
+        raise InputError(
+            f"{source} has {shape[0]:,} by {shape[1]:,} cells, and the limit is {MOST_CELLS:,}, "
+            f"with {LONGEST_SIDE:,} along a side. Check its size, or work on it in parts."
+        )
     a, b, _, d, e, _ = transform
     if not all(map(math.isfinite, transform)) or a * e == b * d:
         raise InputError(f"{source} has cells of no size. Correct its georeferencing.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -64,11 +65,17 @@ def centres(grid: Grid, window: Window) -> tuple[Floats, Floats]:
 class Sampler:
     """A grid that is read at other places than its own cells. Tasks may hold one."""
 
-    def __init__(self, array: DataArray, *, bilinear: bool, heights: bool = False) -> None:
+    def __init__(
+        self, array: DataArray, *, bilinear: bool, heights: bool = False, crs: Any = None
+    ) -> None:
         self.name, self._bilinear = source_of(array), bilinear
-        self._georef = Georeference.of(grid_of(array))
+        self.files: list[Path] = []  # for whoever opened it to note
+        self._georef = Georeference.of(grid_of(array, crs))
         self._reader = window_reader(array, heights=heights, dtype=np.float64)
-        self.token = tokenize(self._reader.token, self._georef.grid, bilinear)
+        self.token: str = tokenize(self._reader.token, self._georef.grid, bilinear)
+
+    def __dask_tokenize__(self) -> str:
+        return self.token
 
     def check_fits(self, crs: CRS | None) -> None:
         if (crs is None) != (self._georef.grid.crs is None):

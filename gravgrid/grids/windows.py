@@ -46,6 +46,11 @@ class Reader:
         self.shape, self.dtype = shape, np.dtype(dtype)
         self.token: str = tokenize(name, tuple(packing), self.dtype.str)
 
+    @property
+    def needs_dask(self) -> bool:
+        """Whether a read computes someone else's graph, which only a task should do."""
+        return isinstance(self._cells, _DaskValues)
+
     def __dask_tokenize__(self) -> str:
         return self.token
 

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from xarray import DataArray, Dataset
 
-from gravgrid.errors import InputError
-from gravgrid.grids.labels import as_raster
+from gravgrid.errors import InputError, NotARasterError
+from gravgrid.geometry.units import height_scale
+from gravgrid.grids.labels import as_raster, source_of
+from gravgrid.grids.packing import Packing
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -50,17 +52,43 @@ def as_grid(source: Any, *, variable: str | int | None = None, crs: Any = None) 
     return open_grid(source, variable=variable, crs=crs)
 
 
-def as_dems(dem: Any, **description: Any) -> list[DataArray]:
-    """Arrays as they are, then one DEM for each lattice among the files."""
+def as_dems(
+    dem: Any,
+    *,
+    crs: Any = None,
+    units: str | None = None,
+    nodata: float | None = None,
+    variable: str | int | None = None,
+) -> list[DataArray]:
+    """Arrays, then one DEM for each lattice among the files. `crs` is applied to files only."""
     given = list(dem) if isinstance(dem, list | tuple) else [dem]
     if not given:
         raise InputError("There is no DEM. Give at least one.")
-    dems = [as_raster(one) for one in given if not is_path(one)]
-    if paths := list(filter(is_path, given)):
-        from gravgrid.io.rasters.reading import open_dems
+    dems = [_described(as_raster(one), units, nodata) for one in given if not is_path(one)]
+    if not (paths := list(filter(is_path, given))):
+        return dems
+    from gravgrid.io.rasters.reading import open_dems
 
-        dems += open_dems(paths, **description)
-    return dems
+    try:
+        return dems + open_dems(paths, crs=crs, units=units, nodata=nodata, variable=variable)
+    except NotARasterError as error:
+        # GDAL reads some tables as grids, so the suffix tells only after it has failed.
+        if not is_table(error.location):
+            raise
+        raise InputError(
+            f"{error.text}\nIf it holds stations, give it as the table, and a raster as the DEM."
+        ) from None
+
+
+def _described(dem: DataArray, units: str | None, nodata: float | None) -> DataArray:
+    """Both describe the stored values, which `open_dem` may already have turned into metres."""
+    name = source_of(dem)
+    applied = height_scale(dem.attrs.get("stored_units"), name)
+    if units is not None:
+        dem = dem.assign_attrs(units=f"{height_scale(units, name) / applied:.17f} metre")
+    if nodata is not None:
+        dem = dem.assign_attrs(nodatavals=(*Packing.from_attrs(dem.attrs).nodata, nodata * applied))
+    return dem
 
 
 def as_table(source: Any, columns: ColumnMap = None, encoding: str | None = None) -> DataFrame:

@@ -3,33 +3,61 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 from pandas import DataFrame
 
-from gravgrid.checks import check_range
-from gravgrid.constants import EARTH_RADIUS, ROCK_DENSITY
-from gravgrid.errors import GravgridWarning, InputError, warn
+from gravgrid.checks import check_whole
+from gravgrid.constants import EARTH_RADIUS
+from gravgrid.errors import GravgridWarning, InputError, option, warn
 from gravgrid.geometry.grid import Floats
-from gravgrid.reduction.reducing import reduce
-from gravgrid.reduction.tables import locate
-from gravgrid.tables.stations import StationTable
-from gravgrid.terrain.batches import Sites
-from gravgrid.terrain.model.assembly import Dems
+from gravgrid.io.inputs import Dems, TableLike
+from gravgrid.io.lineage import made_from
+from gravgrid.io.scheduling import computing
+from gravgrid.options.keywords import takes
+from gravgrid.options.reduction import ReductionOptions
+from gravgrid.reduction.tables import TableReduction
+from gravgrid.terrain.points import Sites
 
 _USELESS_ERROR, _LEAST_RELIEF = 100.0, 5.0  # kg/m³, and metres rms about the trend
+_HIGHEST_TREND = 6
 
 
-class Estimate(NamedTuple):
+class DensityEstimate(NamedTuple):
+    """A density and its standard error, in kg/m³.
+
+    Examples
+    --------
+    >>> density, error = gravgrid.estimate_density("data/survey.csv", "data/jacksboro.tif").parasnis
+    >>> round(density, -2), error < 10
+    (2500.0, True)
+    """
+
     density: float
     standard_error: float
 
 
 class DensityEstimates(NamedTuple):
-    nettleton: Estimate
-    parasnis: Estimate
-    # Less the trend: `free_air_anomaly`, `height`, and `topography` in mGal per kg/m³.
+    """What `estimate_density` finds.
+
+    Attributes
+    ----------
+    nettleton, parasnis : DensityEstimate
+        By each method.
+    points : DataFrame
+        What was fitted, less the trend: `free_air_anomaly`, `height`, and `topography` in mGal
+        per kg/m³.
+
+    Examples
+    --------
+    >>> list(gravgrid.estimate_density("data/survey.csv").points)
+    ['free_air_anomaly', 'topography', 'height']
+    """
+
+    nettleton: DensityEstimate
+    parasnis: DensityEstimate
     points: DataFrame
 
 
@@ -42,62 +70,95 @@ def _trend_terms(sites: Sites, degree: int) -> Floats:
     return np.column_stack([x**i * y**j for i in range(degree + 1) for j in range(degree + 1 - i)])
 
 
-def _slope(anomaly: Floats, effect: Floats, instrument: Floats, freedom: int) -> Estimate:
+def _slope(anomaly: Floats, effect: Floats, instrument: Floats, freedom: int) -> DensityEstimate:
     """The density that leaves the Bouguer anomaly uncorrelated with `instrument`."""
     density = (instrument @ anomaly) / (instrument @ effect)
     variance = np.sum((anomaly - density * effect) ** 2) / freedom
     error = np.sqrt(variance * (instrument @ instrument)) / abs(instrument @ effect)
-    return Estimate(float(density), float(error))
+    return DensityEstimate(float(density), float(error))
 
 
-def _topography(reduced: DataFrame) -> Floats:
-    columns = StationTable(reduced)
-    last = "complete" if "complete_bouguer_anomaly" in reduced else "simple"
-    return columns.numbers("free_air_anomaly") - columns.numbers(f"{last}_bouguer_anomaly")
+def _topography(terms: dict[str, Floats]) -> Floats:
+    last = terms.get("complete_bouguer_anomaly", terms["simple_bouguer_anomaly"])
+    return terms["free_air_anomaly"] - last
 
 
+def _anomaly_and_effect(reduction: TableReduction, dem: Dems | None) -> tuple[Floats, Floats]:
+    """The free-air anomaly less what does not scale with density, and the pull per unit."""
+    options, terms = reduction.options, reduction.terms()
+    density, whole = cast(float, options.density), _topography(terms)
+    if not (options.has_water or options.datum_density is not None):
+        return terms["free_air_anomaly"], whole / density
+    # Water, and the rock below a datum, keep their own densities.
+    with warnings.catch_warnings(action="ignore", category=GravgridWarning):  # said above
+        again = TableReduction(reduction.table.table, dem, replace(options, density=2 * density))
+        scaled = _topography(again.terms()) - whole
+    if reduction.has_own_terrain:  # which the second reduction took as it stands
+        scaled -= terms["terrain_correction"]
+    return terms["free_air_anomaly"] - (whole - scaled), scaled / density
+
+
+@takes(ReductionOptions)
 def estimate_density(
-    table: DataFrame, dem: Dems | None = None, *, trend: int = 1, **options: Any
+    table: TableLike,
+    dem: Dems | None = None,
+    *,
+    trend: int = 1,
+    options: ReductionOptions,
+    progress: bool = False,
 ) -> DensityEstimates:
     """Nettleton's and Parasnis's estimates of density, in kg/m³.
 
-    Args:
-        table: Stations with observed gravity.
-        dem: For the terrain correction; otherwise the table's own is used, if it has one.
-        trend: The degree of the regional polynomial that is removed first.
-        **options: Those of `reduce`. `density` is the one that a table's own terrain correction
-            was made with.
+    `density` matters only for a table's own terrain correction: it is the one that made it.
+
+    Parameters
+    ----------
+    table : DataFrame or path
+        Stations with observed gravity.
+    dem : DataArray or path, or a list of them, optional
+        For the terrain correction; otherwise the table's own is used, if it has one.
+    trend : int, default 1
+        The degree of the regional polynomial that is removed first.
+    progress : bool, default False
+        Draw a bar while computing.
+
+    Returns
+    -------
+    DensityEstimates
+
+    Examples
+    --------
+    >>> found = gravgrid.estimate_density("data/survey.csv", "data/jacksboro.tif")
+    >>> abs(found.nettleton.density - 2450) < 20
+    True
     """
-    check_range("trend", trend, 0, 6, "for its degree")
-    density = options.pop("density", ROCK_DENSITY)
-    if np.ndim(density):
-        raise InputError("--density is a grid, but this estimates one density. Leave it out.")
-    reduced = reduce(table, dem, density=density, **options)
-    anomaly, whole = reduced["free_air_anomaly"].to_numpy(), _topography(reduced)
-    effect = whole / density
-    if options.get("sea") or any(
-        options.get(key) is not None for key in ("water_surface", "datum_density")
-    ):
-        # Water and the rock below a datum do not scale with the density.
-        with warnings.catch_warnings(action="ignore", category=GravgridWarning):  # said above
-            doubled = _topography(reduce(table, dem, density=2 * density, **options))
-        effect = (doubled - whole) / density
-        anomaly = anomaly - (whole - density * effect)
-    columns = StationTable(table, options.get("columns"))
-    sites = locate(columns, dem, options.get("crs"), options.get("dem_crs"))
+    with computing(progress=progress):
+        return estimates(TableReduction(table, dem, options), dem, trend)
+
+
+def estimates(reduction: TableReduction, dem: Dems | None, trend: int) -> DensityEstimates:
+    trend, table = check_whole("trend", trend, 0, _HIGHEST_TREND), reduction.table
+    if "density" in reduction.options.grids:
+        raise InputError(f"{option('density')} is a grid, but one density is sought. Leave it out.")
+    anomaly, effect = _anomaly_and_effect(reduction, dem)
+    if reduction.lacks_terrain:
+        warn(
+            f"With no {option('dem')} and no terrain_correction column, "
+            "the densities rest on the slab alone."
+        )
     is_known = np.isfinite(anomaly + effect)
     if is_known.sum() < (needed := (trend + 1) * (trend + 2) // 2 + 2):
         raise InputError(
-            f"{columns.source} has {is_known.sum()} complete stations, and a trend of degree "
-            f"{trend} needs {needed}. Add stations, or lower --trend."
+            f"{table.source} has {is_known.sum()} complete stations, and a trend of degree "
+            f"{trend} needs {needed}. Add stations, or lower {option('trend')}."
         )
-    terms = _trend_terms(sites.pick(is_known), trend)
-    values = np.column_stack([anomaly, effect, sites.height])[is_known]
+    terms = _trend_terms(reduction.sites.pick(is_known), trend)
+    values = np.column_stack([anomaly, effect, reduction.sites.height])[is_known]
     fit, _, rank, _ = np.linalg.lstsq(terms, values, rcond=1e-9)
     anomaly, effect, height = (values - terms @ fit).T
     if height.std() < 1e-3:
         raise InputError(
-            f"{columns.source} has no relief beyond its trend, so it says nothing of density."
+            f"{table.source} has no relief beyond its trend, so it says nothing of density."
         )
     nettleton, parasnis = (
         _slope(anomaly, effect, by, int(len(height) - rank - 1)) for by in (height, effect)
@@ -109,4 +170,5 @@ def estimate_density(
         )
         warn(message)
     points = {"free_air_anomaly": anomaly, "topography": effect, "height": height}
-    return DensityEstimates(nettleton, parasnis, DataFrame(points, table.index[is_known]))
+    fitted = made_from(DataFrame(points, table.table.index[is_known]), reduction.files)
+    return DensityEstimates(nettleton, parasnis, fitted)

@@ -31,7 +31,7 @@ _OF_READING = ("source", LINES, HEADER, TWOFOLD)
 
 _DUMMIES = (-9999, -9999.9, -9999.99, -99999, -99999.9, -99999.99, -999999, -9999999, -32768)
 _DUMMIES_OFF_MAP = (-999, -999.25, -999.9, -999.99, -32767, 99999, 999999)  # but fair as x or y
-_ABSOLUTE = (970_000.0, 985_000.0)  # mGal, from a high aircraft to the polar sea floor
+ABSOLUTE_GRAVITY = (970_000.0, 985_000.0)  # mGal, from a high aircraft to the polar sea floor
 _GRAVITY_UNITS = {"m/s²": 1e5, "Gal": 1e3, "µm/s²": 0.1, "µGal": 1e-3, "nm/s²": 1e-4}
 _HEMISPHERES = {"longitude": "EW", "latitude": "NS"}
 
@@ -93,7 +93,7 @@ class StationTable:
         gravity = self.numbers("gravity")
         self._refuse(
             "gravity",
-            (gravity < _ABSOLUTE[0]) | (gravity > _ABSOLUTE[1]),
+            (gravity < ABSOLUTE_GRAVITY[0]) | (gravity > ABSOLUTE_GRAVITY[1]),
             "is not absolute gravity (about 980000 mGal). Tie relative values to a base first",
         )
         return gravity
@@ -108,13 +108,19 @@ class StationTable:
             self._reported |= new
         return np.asarray(~missing)
 
-    def with_results(self, added: Mapping[str, Any], stale: Sequence[str] = ()) -> pd.DataFrame:
-        """A copy with these columns added and those that they outdate removed, and no record."""
+    def with_results(
+        self,
+        added: Mapping[str, Any],
+        stale: Sequence[str] = (),
+        record: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """A copy with these columns, less those that they outdate, and with this run's record."""
         if replaced := [name for name in (*added, *stale) if name in self._names]:
             warn(f"{self.source} already has {', '.join(replaced)}, which the results replace.")
         result = self.table.drop(columns=list(stale)).assign(**added)
         mapping = {name: own for name, own in self.mapping.items() if name not in added}
         result.attrs = {key: value for key, value in self.table.attrs.items() if key in _OF_READING}
+        result.attrs.update(record or {})
         result.attrs.update({"columns": mapping} if self.mapping else {})
         return result
 
@@ -324,6 +330,11 @@ class StationTable:
         return [f"row {label}" for label in index[rows]]
 
 
+def record_of(table: pd.DataFrame) -> dict[Any, Any]:
+    """How a table was made: from its JSON file, or as the function that returned it noted."""
+    return {**json.loads(table.attrs.get(RECORD, "{}")), **table.attrs}
+
+
 def _strings(series: pd.Series[Any]) -> list[str]:
     cells: Sequence[Any] = series.astype(object).where(series.notna(), "").tolist()
     return [str(cell).strip() for cell in cells]
@@ -340,7 +351,10 @@ def _evident_unit(gravity: Floats) -> str | None:
     for unit, factor in _GRAVITY_UNITS.items():
         if (
             known.size
-            and _ABSOLUTE[0] < known.min() * factor <= known.max() * factor < _ABSOLUTE[1]
+            and ABSOLUTE_GRAVITY[0]
+            < known.min() * factor
+            <= known.max() * factor
+            < ABSOLUTE_GRAVITY[1]
         ):
             return unit
     return None

@@ -1,158 +1,125 @@
-"""Pass two at stations: one task for each batch of neighbours."""
+"""The targets of one task: some stations, a tile of any grid, or a tile of the DEM itself."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
-from dask.base import tokenize
-from dask.task_spec import Task
 from numpy.typing import NDArray
-from pyproj import CRS
 
-from gravgrid.geometry.georeference import Footprint
-from gravgrid.geometry.grid import Floats
-from gravgrid.grids.sampling import sample
-from gravgrid.terrain.exact import exact_sum
-from gravgrid.terrain.fast.points import points_pull
-from gravgrid.terrain.fast.pyramid import Blocks
-from gravgrid.terrain.grids import largest_tile
+from gravgrid.geometry.grid import Floats, Grid, Window
+from gravgrid.grids.sampling import centres
+from gravgrid.grids.windows import Reader
+from gravgrid.terrain.fast.tiles import tile_pull
 from gravgrid.terrain.model.assembly import Model
-from gravgrid.terrain.model.nesting import NestedDem
-from gravgrid.terrain.paging import Pager, SheetPage, pages_by_sheet
-from gravgrid.terrain.sectors import coverage, zone_pulls
+from gravgrid.terrain.paging import Pages
+from gravgrid.terrain.points import HEIGHT, Indices, Sites, neighbours, place, pulls_at
 
-WARP_CELLS = 1.0  # the reach of the bend towards a station
-_MOST_STATIONS = {"exact": 64}
-_MOST_BY_DEFAULT = 4096
+Array = NDArray[Any]
 
 
-class Sites(NamedTuple):
-    """Stations. Their heights are above sea level, or NaN where the DEM's are used."""
+class Batch(ABC):
+    """Targets close together. Their arrays have the batch's shape, and `which` counts them flat."""
 
-    x: Floats
-    y: Floats
-    height: Floats
-    crs: CRS | None
+    shape: tuple[int, ...]
 
-    def pick(self, which: NDArray[np.integer] | NDArray[np.bool_]) -> Sites:
-        return Sites(self.x[which], self.y[which], self.height[which], self.crs)
+    @abstractmethod
+    def sites(self) -> Sites: ...
 
+    @abstractmethod
+    def read(self, values: Any) -> Array:
+        """This batch's share of the values of all the targets."""
 
-class Placement(NamedTuple):
-    """How stations stand on the DEM."""
+    @abstractmethod
+    def positions(self, which: Indices) -> tuple[Indices, Indices]:
+        """Rows and columns among all the targets."""
 
-    points: Floats  # rows of x, y, z, height, lift and reach
-    ground: Floats  # the DEM's height
-    misfit: Floats  # from the ground, or from the water if that is nearer
-    relief: Floats  # the range of the cells round about
+    def points(self, model: Model, which: Indices) -> Floats:
+        return place(model, self.sites().pick(which)).points
 
+    def heights(self, model: Model) -> Array:
+        return place(model, self.sites()).points[:, HEIGHT].reshape(self.shape)
 
-class Found(NamedTuple):
-    correction: Floats
-    coverage: Floats
-    zones: Floats  # (stations, zones)
-    ground: Floats
-    misfit: Floats
-    relief: Floats
+    def roughness(self, model: Model) -> Array:
+        """A score that is highest where the near ground is hardest to sum."""
+        return place(model, self.sites()).relief.reshape(self.shape)
 
-
-def _placement(model: Model, part: NestedDem, sites: Sites) -> Placement:
-    rows, columns = part.georef.indices(sites.x, sites.y, sites.crs)
-    # A station on the DEM's very edge belongs to the last cell.
-    on_rows = np.where(rows == part.extent.bottom, rows - 1e-9, rows)
-    on_columns = np.where(columns == part.extent.right, columns - 1e-9, columns)
-    steps = np.array([[0, 0, 0, -1, 1], [0, -1, 1, 0, 0]])[..., None]
-    around = sample(part.surface, on_rows + steps[0], on_columns + steps[1], part.is_bilinear)
-    ground, relief = around[0], np.fmax.reduce(around) - np.fmin.reduce(around)
-    level = np.full_like(ground, np.nan)
-    if model.materials.has_water:
-        level = sample(lambda w: model.materials.water_level(part, w), on_rows, on_columns, False)
-    top = np.where(level > ground, level, ground)
-    height = top if model.station_height == "dem" else sites.height
-    is_afloat = (level > ground) & (abs(sites.height - level) < abs(sites.height - ground))
-    misfit = sites.height - np.where(is_afloat, level, ground)
-    lift = np.nan_to_num(misfit) * ~is_afloat * (model.station_height == "warp")
-    if model.materials.geoid is not None:
-        height = height + model.materials.geoid.at(sites.x, sites.y, sites.crs)
-    reach = np.full_like(lift, WARP_CELLS * max(part.georef.cell_sides()))
-    points = np.column_stack([part.georef.places(rows, columns), height, lift, reach])
-    return Placement(points, ground, misfit, relief)
+    def pull(self, model: Model, pages: Pages) -> Array:
+        sites = self.sites()
+        points, totals = place(model, sites).points, np.full(len(sites.x), np.nan)
+        for _, group in neighbours(model, sites):
+            totals[group] = pulls_at(model, pages, points[group]).sum(axis=1)
+        return totals.reshape(self.shape)
 
 
-def batch_result(
-    model: Model, part: int, sites: Sites, names: tuple[SheetPage, ...], *blocks: Blocks
-) -> Found:
-    placement, settings = _placement(model, model.parts[part], sites), model.settings
-    correction, shares = np.full((2, len(sites.x)), np.nan)
-    zones = np.full((len(sites.x), len(settings.zones)), np.nan)
-    if (is_known := np.isfinite(placement.points).all(axis=1)).any():
-        points, pages = placement.points[is_known], pages_by_sheet(model, names, blocks)
-        if settings.zones:
-            zones[is_known] = zone_pulls(model, pages, points)
-            correction = zones.sum(axis=1)
-        elif settings.method == "exact":
-            correction[is_known] = exact_sum(model, points)
-        else:
-            correction[is_known] = sum(
-                sheet.sign * points_pull(sheet, own, points, settings, model.tolerance_each)
-                for sheet, own in zip(model.sheets, pages, strict=True)
+class StationBatch(Batch):
+    def __init__(self, sites: Sites, members: Indices) -> None:
+        self._sites, self.members, self.shape = sites.pick(members), members, members.shape
+
+    def sites(self) -> Sites:
+        return self._sites
+
+    def read(self, values: Array) -> Array:
+        return values[self.members]
+
+    def positions(self, which: Indices) -> tuple[Indices, Indices]:
+        return self.members[which], np.zeros_like(which)
+
+
+class GridTile(Batch):
+    """Cells that stand on the DEM as stations do."""
+
+    def __init__(self, grid: Grid, window: Window) -> None:
+        self.grid, self.window, self.shape = grid, window, window.shape
+
+    def sites(self) -> Sites:
+        x, y = (values.ravel() for values in centres(self.grid, self.window))
+        return Sites(x, y, np.full_like(x, np.nan), self.grid.crs)
+
+    def read(self, values: Reader) -> Array:
+        return values.read(self.window)
+
+    def positions(self, which: Indices) -> tuple[Indices, Indices]:
+        rows, columns = np.unravel_index(which, self.shape)
+        return rows + self.window.top, columns + self.window.left
+
+
+class DemTile(GridTile):
+    """Cells that are the finest DEM's own `cells`, and so can share the work of a tree."""
+
+    def __init__(self, grid: Grid, window: Window, cells: Window) -> None:
+        super().__init__(grid, window)
+        self._cells = cells
+
+    def points(self, model: Model, which: Indices) -> Floats:
+        rows, columns = np.unravel_index(which, self.shape)
+        places = model.georef.places(rows + self._cells.top + 0.5, columns + self._cells.left + 0.5)
+        no_warp = np.zeros(len(places)), np.ones(len(places))
+        return np.column_stack([places, self.heights(model).flat[which], *no_warp])
+
+    def heights(self, model: Model) -> Array:
+        return model.target_heights(self._cells)
+
+    def roughness(self, model: Model) -> Array:
+        """The sum of the squared steps to the four neighbours."""
+        heights = model.target_heights(self._cells.padded(1))
+        down, across = np.diff(heights[:, 1:-1], axis=0) ** 2, np.diff(heights[1:-1], axis=1) ** 2
+        return np.asarray(np.nansum([down[1:], down[:-1], across[:, 1:], across[:, :-1]], axis=0))
+
+    def pull(self, model: Model, pages: Pages) -> Array:
+        if model.options.method != "fast":
+            points = self.points(model, np.arange(self.window.size))
+            pulls = pulls_at(model, pages, points).sum(axis=1)
+            return np.asarray(pulls, np.float32).reshape(self.shape)
+        heights = self.heights(model)
+        if np.isnan(heights).all():
+            return heights
+        totals, tolerance = np.zeros(self.shape, np.float32), model.tolerance_each
+        for sheet, own in zip(model.sheets, pages, strict=True):
+            pull = tile_pull(
+                sheet, own, model.georef, self._cells, heights, model.options, tolerance
             )
-        shares[is_known] = coverage(model, pages, points)
-    return Found(
-        np.maximum(correction, 0) if model.is_never_negative else correction,
-        shares,
-        zones,
-        placement.ground,
-        placement.misfit,
-        placement.relief,
-    )
-
-
-def batches(model: Model, sites: Sites) -> Iterator[tuple[int, NDArray[np.intp]]]:
-    """Each batch's part of the ground, and its stations. Those off every DEM take the coarsest."""
-    owners = np.full(len(sites.x), len(model.parts) - 1)
-    for index, part in reversed(list(enumerate(model.parts))):
-        owners[part.holds(sites.x, sites.y, sites.crs)] = index
-    most = _MOST_STATIONS.get(model.settings.method, _MOST_BY_DEFAULT)
-    for index, part in enumerate(model.parts):
-        rows, columns = part.georef.indices(sites.x, sites.y, sites.crs)
-        own = np.flatnonzero((owners == index) & np.isfinite(rows + columns))
-        size = largest_tile(part.georef, part.extent)
-        tiles = np.stack([rows[own] // size, columns[own] // size])
-        order = np.lexsort([columns[own], rows[own] // 64, *tiles])
-        breaks = np.flatnonzero(np.diff(tiles[:, order], axis=1).any(axis=0)) + 1
-        for tile in np.split(own[order], breaks) if own.size else ():
-            yield from ((index, batch) for batch in np.array_split(tile, -(-tile.size // most)))
-
-
-def placements(model: Model, sites: Sites) -> Placement:
-    whole = Placement(np.full((len(sites.x), 6), np.nan), *np.full((3, len(sites.x)), np.nan))
-    for part, batch in batches(model, sites):
-        for values, piece in zip(
-            whole, _placement(model, model.parts[part], sites.pick(batch)), strict=True
-        ):
-            values[batch] = piece
-    return whole
-
-
-def compute_at(model: Model, sites: Sites) -> Found:
-    """Everything about each station; NaN for one whose position cannot be placed."""
-    pager, name = Pager(model), f"stations-{tokenize(model.token, sites[:3], repr(sites.crs))}"
-    members, keys = [], []
-    for number, (part, batch) in enumerate(batches(model, sites)):
-        own, georef = sites.pick(batch), model.parts[part].georef
-        places = georef.places(*georef.indices(own.x, own.y, own.crs))
-        if np.isfinite(places).all():
-            names, pages = pager.needed(Footprint.around(places))
-            key = name, number
-            pager.graph[key] = Task(key, batch_result, pager.model_ref, part, own, names, *pages)
-            members.append(batch)
-            keys.append(key)
-    widths = {"zones": (len(model.settings.zones),)}
-    found = Found(*(np.full((len(sites.x), *widths.get(f, ())), np.nan) for f in Found._fields))
-    for batch, piece in zip(members, pager.compute(keys), strict=True):
-        for whole, values in zip(found, piece, strict=True):
-            whole[batch] = values
-    return found
+            add = np.add if sheet.sign > 0 else np.subtract
+            add(totals, pull, out=totals, casting="same_kind")
+        return np.maximum(totals, 0, out=totals) if model.is_never_negative else totals

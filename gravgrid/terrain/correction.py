@@ -1,100 +1,155 @@
-"""The public terrain correction."""
+"""The public functions of the terrain correction."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from xarray import DataArray
+from xarray import DataArray, Dataset
 
-from gravgrid._version import __version__
-from gravgrid.checks import Bounds
-from gravgrid.constants import ROCK_DENSITY, TERRAIN_RADIUS, WATER_DENSITY
 from gravgrid.errors import InputError
-from gravgrid.grids.labels import as_raster, label_like
-from gravgrid.terrain.grids import lazy_grid, tile_size
-from gravgrid.terrain.model.assembly import Dems, Model, listed
+from gravgrid.io.inputs import Dems, GridLike, TableLike, as_grid, as_table, is_path, is_table
+from gravgrid.io.scheduling import computing
+from gravgrid.options.keywords import takes
+from gravgrid.options.terrain import TerrainOptions
+from gravgrid.tables.stations import StationTable, record_of
+from gravgrid.terrain.job import CORRECTION, GridJob, StationJob, terrain_job
+from gravgrid.terrain.planning import Plan
+from gravgrid.terrain.verification import Verification
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+# A result has its own cells and columns, whichever the run was given.
+_OF_THE_INPUT = ("output_bounds", "columns", "input_encoding")
 
+
+@takes(TerrainOptions)
 def terrain_correction(
-    dem: Dems,
-    stations: DataFrame | None = None,
-    *,
-    radius: float = TERRAIN_RADIUS,
-    inner_radius: float = 0.0,
-    density: float | DataArray = ROCK_DENSITY,
-    earth: str = "sphere",
-    tolerance: float = 0.01,
-    method: str = "fast",
-    surface: str | None = None,
-    station_height: str = "warp",
-    voids: str = "skip",
-    sea: bool = False,
-    water_surface: DataArray | None = None,
-    water_density: float = WATER_DENSITY,
-    bounds: Bounds | None = None,
-    dem_crs: Any = None,
-    crs: Any = None,
-    columns: Mapping[str, str] | str | None = None,
-    zones: bool = False,
-) -> Any:
+    dem: Dems, stations: TableLike | None = None, *, options: TerrainOptions, progress: bool = False
+) -> DataArray | DataFrame:
     """The terrain correction in mGal, at every cell of a DEM or at stations.
 
-    Args:
-        dem: Heights, or a list of nested DEMs, in which the finest with data wins.
-        stations: A table with positions and heights.
-        radius: Metres along the ground out to which cells count.
-        inner_radius: Metres within which they do not.
-        density: Of rock, in kg/m³: a number or a grid.
-        earth: "sphere" or "flat".
-        tolerance: The largest error against the exact sum, from 0.001 to 1 mGal.
-        method: "fast", "exact", or the sectors of "hammer" or "hayford".
-        surface: "prisms" (the default for grids) or "bilinear" (for stations).
-        station_height: "warp" bends the DEM to each station, "dem" moves the station to the DEM,
-            and "measured" leaves both, as airborne and underground stations need.
-        voids: "skip", "fill" or "sea-level".
-        sea: Whether cells below 0 are sea floor.
-        water_surface: A grid of water levels, which overrides `sea` where it has values.
-        water_density: In kg/m³.
-        bounds: West, south, east and north of the cells wanted, in the finest DEM's CRS.
-        dem_crs: Overrides the DEM's own CRS; "local" means plain metres.
-        crs: Of the table's x and y; by default the finest DEM's.
-        columns: The table's names for canonical columns, such as {"height": "elev"}.
-        zones: Whether to add each Hammer or Hayford zone's share to the table.
+    Parameters
+    ----------
+    dem : DataArray or path, or a list of them
+        Heights. Of several DEMs, the finest with data wins.
+    stations : DataFrame or path, optional
+        A table with positions and heights.
+    progress : bool, default False
+        Draw a bar while computing. A lazy result is computed later, such as by `write_grid`.
 
-    Returns:
-        A DataArray on the finest DEM's grid, lazy if a DEM is. With `stations`, a copy of that
-        table with `terrain_correction`, `dem_height` and `coverage`.
+    Returns
+    -------
+    DataArray or DataFrame
+        A grid on the finest DEM's cells, lazy if a DEM is lazy or a path. With `stations`, a copy
+        of that table with `terrain_correction`, `dem_height` and `coverage`.
+
+    Examples
+    --------
+    >>> grid = gravgrid.terrain_correction("data/jacksboro.tif", radius=5000)
+    >>> round(float(grid.max()))
+    10
+    >>> table = gravgrid.terrain_correction("data/jacksboro.tif", "data/survey.csv")
+    >>> list(table.columns[-3:])
+    ['terrain_correction', 'dem_height', 'coverage']
     """
-    options = dict(locals())
-    for name in ("dem", "stations", "crs", "columns", "zones"):
-        del options[name]
-    if stations is None:
-        if zones or crs is not None or columns is not None:
-            raise InputError(
-                "--zones, --crs and --columns describe stations. For the DEM's CRS, give --dem-crs."
+    result: DataArray | DataFrame = terrain_job(dem, stations, options).run(progress)
+    return result
+
+
+@takes(TerrainOptions)
+def plan_terrain(dem: Dems, stations: TableLike | None = None, *, options: TerrainOptions) -> Plan:
+    """Check the input of `terrain_correction`, and size the job without doing it.
+
+    Parameters
+    ----------
+    dem : DataArray or path, or a list of them
+        Heights. Of several DEMs, the finest with data wins.
+    stations : DataFrame or path, optional
+        A table with positions and heights.
+
+    Returns
+    -------
+    Plan
+
+    Examples
+    --------
+    >>> plan = gravgrid.plan_terrain("data/jacksboro.tif")
+    >>> plan.points, plan.noun
+    (138632, 'cells')
+    """
+    return terrain_job(dem, stations, options).plan()
+
+
+@takes(TerrainOptions, from_record=True)
+def verify(
+    result: GridLike | Dataset | TableLike,
+    dem: Dems,
+    points: int = 100,
+    *,
+    options: dict[str, Any],
+    progress: bool = False,
+) -> Verification:
+    """Recompute some points of a terrain correction exactly, and report the worst difference.
+
+    It warns if that is over the tolerance. The options are those in the result's own record,
+    but any that was a grid must be given again.
+
+    Parameters
+    ----------
+    result : DataArray, Dataset, DataFrame or path
+        All or part of what `terrain_correction`, `corrections` or `reduce` made. Compute or save
+        a lazy one first, or it is computed again.
+    dem : DataArray or path, or a list of them
+        What it was made from.
+    points : int, default 100
+        How many: a quarter the roughest, a quarter the largest, the rest random.
+    progress : bool, default False
+        Draw a bar while computing.
+
+    Returns
+    -------
+    Verification
+
+    Examples
+    --------
+    >>> result = gravgrid.terrain_correction("data/jacksboro.tif", radius=2000).compute()
+    >>> gravgrid.verify(result, "data/jacksboro.tif", 10).worst_error < 0.01
+    True
+    """
+    with computing(progress=progress):
+        if is_table(result):
+            table = as_table(result, options.get("columns"), options.get("encoding"))
+            record = record_of(table)
+            chosen = _options_of({**record, "input_crs": record.get("station_crs")}, options)
+            return StationJob(dem, StationTable(table, chosen.columns), chosen).verify(
+                table, points
             )
-        return grid_correction(Model(dem, **options), dem)
-    from gravgrid.terrain.stations import correct_stations
-
-    if bounds is not None:
-        raise InputError("--bounds limits a grid. For stations, leave it out.")
-    return correct_stations(Model(dem, for_stations=True, **options), stations, crs, columns, zones)
-
-
-def on_model_grid(
-    model: Model, dem: Dems, values: Any, name: str, attrs: dict[str, Any]
-) -> DataArray:
-    template = as_raster(listed(dem)[model.finest])[model.window.slices]
-    return label_like(values, template, model.georef.grid.crop(model.window), name, attrs)
+        grid = _correction_in(result)
+        record = dict(grid.attrs)
+        if "gravity" in record:  # `variable` picked that grid, not the DEM
+            record.pop("input_variable", None)
+        return GridJob(dem, _options_of(record, options), grid).verify(grid, points)
 
 
-def grid_correction(model: Model, dem: Dems) -> DataArray:
-    values = lazy_grid(model, model.window, tile_size(model, model.window))
-    attrs = {"long_name": "terrain correction", "units": "mGal", **model.attrs}
-    result = on_model_grid(model, dem, values, "terrain_correction", attrs)
-    result.attrs["gravgrid_version"] = __version__
-    return result if any(array.chunks for array in listed(dem)) else result.compute()
+def _options_of(record: dict[Any, Any], given: dict[str, Any]) -> TerrainOptions:
+    kept = {name: value for name, value in record.items() if name not in _OF_THE_INPUT}
+    return TerrainOptions.from_record(kept, {**given, "bounds": None, "zones": False})
+
+
+def _correction_in(result: Any) -> DataArray:
+    """The terrain correction among a result's variables, with the record of them all."""
+    if is_path(result):
+        from gravgrid.io.rasters.reading import open_grids
+
+        result = open_grids(result)
+    if not isinstance(result, Dataset):
+        grid = as_grid(result)
+    elif CORRECTION in result or len(result) == 1:
+        grid = result[CORRECTION if CORRECTION in result else next(iter(result))]
+        grid = grid.assign_attrs({**result.attrs, **grid.attrs})
+    else:
+        raise InputError(f"The result has no {CORRECTION} among {', '.join(map(str, result))}.")
+    if grid.name != CORRECTION and "standard" in grid.attrs:
+        raise InputError(f"{grid.name} is not a terrain correction. Give {CORRECTION}.")
+    return grid

@@ -8,8 +8,8 @@ from gravgrid.constants import MGAL, G
 from gravgrid.geometry.georeference import Footprint, Georeference
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.kernels.exact.sums import PATCH, Disc, Patches, sum_exactly
+from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.model.assembly import Model
-from gravgrid.terrain.model.settings import Settings
 from gravgrid.terrain.model.sheets import Sheet
 
 _WINDOW = 256
@@ -91,16 +91,16 @@ def _patches(sheet: Sheet, piece: Window, origin: Floats) -> Patches:
     return Patches(*map(np.ascontiguousarray, arrays))
 
 
-def exact_pull(sheet: Sheet, extent: Window, points: Floats, settings: Settings) -> Floats:
+def exact_pull(sheet: Sheet, extent: Window, points: Floats, options: TerrainOptions) -> Floats:
     """The pull of the cells in `extent` on rows of x, y, z, height, lift and reach, in mGal."""
     footprint = Footprint.around(points[:, :3])
-    disc = Disc(*settings.chords(sheet.georef), settings.curvature)
+    disc = Disc(*options.chords(sheet.georef), options.earth_curvature)
     relative = np.column_stack([points[:, :3] - footprint.centre, points[:, 3:]])
     relative[:, 4] *= sheet.is_bent
     totals, scratch = np.zeros(len(points)), np.empty((256, PATCH**2))
-    for window in sheet.georef.reach(extent, footprint, settings.radius):
+    for window in sheet.georef.reach(extent, footprint, options.radius):
         for piece in window.tiles(_WINDOW):
-            if sheet.georef.footprint(piece).gap(points[:, :3]).min() <= 1.01 * settings.radius:
+            if sheet.georef.footprint(piece).gap(points[:, :3]).min() <= 1.01 * options.radius:
                 patches = _patches(sheet, piece, footprint.centre)
                 sum_exactly(patches, np.ascontiguousarray(relative), disc, scratch, totals)
     return totals
@@ -108,7 +108,7 @@ def exact_pull(sheet: Sheet, extent: Window, points: Floats, settings: Settings)
 
 def exact_sum(model: Model, points: Floats) -> Floats:
     pulls = [
-        sheet.sign * exact_pull(sheet, sheet.extent, points, model.settings)
+        sheet.sign * exact_pull(sheet, sheet.extent, points, model.options)
         for sheet in model.sheets
     ]
     total: Floats = np.sum(pulls, axis=0)

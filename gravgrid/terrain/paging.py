@@ -46,7 +46,8 @@ class Pager:
     def __init__(self, model: Model) -> None:
         self._model = model
         self.graph: dict[Any, Any] = {}
-        self.model_ref = self.hold(f"terrain-model-{model.token}", model)
+        key = f"terrain-model-{model.key}"
+        self.graph[key], self.model_ref = Task(key, _inspected, model), TaskRef(key)
 
     def hold(self, key: str, value: Any) -> TaskRef:
         """Put in the graph, once, something that many tasks need."""
@@ -64,19 +65,19 @@ class Pager:
         return list(get(self.graph, keys)) if keys else []
 
     def _keys(self, index: int, footprint: Footprint) -> list[PageKey]:
-        sheet, settings = self._model.sheets[index], self._model.settings
+        sheet, options = self._model.sheets[index], self._model.options
         if sheet.extent.size <= CELLS_AT_ONCE:
             return []
         sides = sheet.georef.cell_sides(sheet.extent)
-        if (2 * settings.radius) ** 2 <= CELLS_AT_ONCE * sides[0] * sides[1] / 8:
+        if (2 * options.radius) ** 2 <= CELLS_AT_ONCE * sides[0] * sides[1] / 8:
             return []
-        rim_block = finest_rim_block(sheet, settings, self._model.tolerance_each)
+        rim_block = finest_rim_block(sheet, options, self._model.tolerance_each)
         keys: dict[PageKey, None] = {}
         for level in PAGE_LEVELS:
             reach = (_LEVEL_REACH << level) * min(sides)
             next_is_too_coarse = 2 * math.hypot(*sides) * (1 << level) > rim_block
-            is_last = reach >= settings.radius or next_is_too_coarse or level == PAGE_LEVELS[-1]
-            radius = settings.radius if is_last else reach
+            is_last = reach >= options.radius or next_is_too_coarse or level == PAGE_LEVELS[-1]
+            radius = options.radius if is_last else reach
             for window in sheet.georef.reach(sheet.extent, footprint, radius):
                 keys.update(dict.fromkeys(page_keys(level, window)))
             if is_last:
@@ -85,7 +86,7 @@ class Pager:
 
     def _reference(self, index: int, page: PageKey) -> TaskRef:
         level = page[0]
-        key = (f"pyramid-{level}-{self._model.token}", index, *page[1:])
+        key = (f"pyramid-{level}-{self._model.key}", index, *page[1:])
         if key not in self.graph:
             if level == PAGE_LEVELS[0]:
                 self.graph[key] = Task(key, _first_page, self.model_ref, index, page)
@@ -95,6 +96,11 @@ class Pager:
                 parts = [self._reference(index, part) for part in finer]
                 self.graph[key] = Task(key, joined, level, *parts)
         return TaskRef(key)
+
+
+def _inspected(model: Model) -> Model:
+    model.inspect(in_task=True)
+    return model
 
 
 def _same(value: Any) -> Any:

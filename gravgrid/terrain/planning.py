@@ -1,108 +1,118 @@
-"""What a terrain correction will take, from a look at its input."""
+"""What a terrain correction will take, and whether the DEMs reach far enough for it."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from gravgrid.errors import InputError
-from gravgrid.geometry.grid import Floats, Window
-from gravgrid.terrain.grids import tile_size
-from gravgrid.terrain.model.assembly import Dems, Model
-from gravgrid.terrain.model.nesting import NestedDem
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
+from gravgrid.errors import warn
+from gravgrid.terrain.model.assembly import Model
+from gravgrid.terrain.targets import GridTargets, Targets
 
 # Core-seconds, from docs/benchmarks.md.
 _PER_CELL, _PER_BILINEAR_CELL, _PER_STATION, _PER_SECTOR = 0.45e-6, 40e-6, 3e-4, 6e-7
-_PER_EXACT_POINT, _PER_EXACT_PAIR = 1.5e-3, 4e-9
+_PER_FOREIGN_CELL, _PER_EXACT_POINT, _PER_EXACT_PAIR = 50e-6, 1.5e-3, 4e-9
 _START_BYTES, _PAGE_BYTES, _TILE_BYTES = 400e6, 0.06, 80
-_GLANCE = 256  # cells along the side of a window that is read to check the input
+_LARGEST_READ, _MARGIN = 1024, 256  # cells along the side of a task's window, and round it
+_POLAR = math.radians(89)
 
 
 class Plan(NamedTuple):
-    """The size of a job. Its cost is an estimate for a recent x86 core and hilly ground."""
+    """The size of a job. Its cost is an estimate for a recent x86 core and hilly ground.
+
+    Attributes
+    ----------
+    points : int
+        How many results there will be.
+    noun : str
+        What the points are: "cells" or "stations".
+    tasks : int
+        The tiles or batches that they are cut into.
+    coverage : tuple of float
+        The least and the greatest share of a point's disc that the DEMs span.
+    core_seconds : float
+        The time on one core.
+    shared_bytes, worker_bytes : float
+        The memory that is needed once, and again for each worker.
+
+    Examples
+    --------
+    >>> gravgrid.plan_terrain("data/jacksboro.tif", "data/survey.csv").noun
+    'stations'
+    """
 
     points: int
-    noun: str  # what the points are: cells or stations
+    noun: str
     tasks: int
-    coverage: tuple[float, float]  # the least and the greatest share of a disc that the DEM spans
+    coverage: tuple[float, float]
     core_seconds: float
-    shared_bytes: float  # of memory, whatever the number of workers
+    shared_bytes: float
     worker_bytes: float
 
 
-def _spanned(model: Model, rows: Floats, columns: Floats) -> tuple[float, float]:
-    """The least and greatest share of these points' discs that lies within the DEMs' edges."""
+def plan_for(targets: Targets, models: Sequence[Model]) -> Plan:
+    """For summing each of these models at the targets."""
+    side = _LARGEST_READ + _MARGIN
+    if isinstance(targets, GridTargets) and targets.cells:
+        side = min(targets.tile + _MARGIN, max(targets.cells.shape))
+    cells = sum(sheet.extent.size for model in models for sheet in model.sheets)
+    return Plan(
+        targets.count,
+        targets.noun,
+        targets.tasks,
+        _spanned(targets),
+        targets.count * sum(_seconds_per_point(model, targets) for model in models),
+        _START_BYTES + _PAGE_BYTES * cells,
+        _TILE_BYTES * side**2,
+    )
+
+
+def warn_of_reach(targets: Targets) -> None:
+    """Of a DEM that ends inside the radius, and of targets at a pole."""
+    if (least := _spanned(targets)[0]) < 1:
+        warn(
+            f"The DEM ends inside the radius, and spans as little as {least:.1%} of the disc. "
+            "Ground beyond its edge adds nothing."
+        )
+    georef, (x, y, _, crs) = targets.model.georef, targets.outline()
+    if (
+        georef.grid.is_geographic
+        and (abs(georef.angles(*georef.indices(x, y, crs))[1]) > _POLAR).any()
+    ):
+        warn(
+            "Within a degree of a pole, cells of longitude and latitude are slivers, and the "
+            "tolerance may not hold. Use a DEM in a polar projection there."
+        )
+
+
+def _spanned(targets: Targets) -> tuple[float, float]:
+    """The least and greatest share of the targets' discs that lies within the DEMs' edges."""
+    model, (x, y, _, crs) = targets.model, targets.outline()
+    rows, columns = model.georef.indices(x, y, crs)
     steps = np.arange(1, 401)  # a sunflower of equal areas, and then the rim
     azimuths = np.r_[steps * math.pi * (3 - math.sqrt(5)), np.arange(32) * math.pi / 16]
-    distances = np.r_[np.sqrt(steps / steps.size), np.ones(32)] * model.settings.radius
+    distances = np.r_[np.sqrt(steps / steps.size), np.ones(32)] * model.options.radius
     x, y = model.georef.walk(rows[:, None], columns[:, None], azimuths, distances)
-    is_inside = np.any([part.holds(x, y, model.georef.datum) for part in model.parts], axis=0)
+    is_inside = model.holds(x, y, model.georef.datum)
     shares = is_inside[:, : steps.size].mean(axis=1) - 1e-3 * ~is_inside.all(axis=1)
     return max(float(shares.min()), 0.0), max(float(shares.max()), 0.0)
 
 
-def _glance(part: NestedDem, window: Window) -> None:
-    """Read a few windows, so that a DEM that is all void or holds false heights fails at once."""
-    pieces = list(window.tiles(_GLANCE))
-    spread = {pieces[index] for index in np.linspace(0, len(pieces) - 1, 9).astype(int)}
-    has_ground = [np.isfinite(part.surface(piece)).any() for piece in spread]
-    others = (np.isfinite(part.surface(piece)).any() for piece in window.tiles(2048))
-    if not any(has_ground) and not any(others):
-        raise InputError(
-            f"{part.heights.name} has no heights: every cell is void. "
-            "Check the file, and the nodata value that it declares."
-        )
-
-
-def _seconds_per_point(model: Model, for_stations: bool) -> float:
-    settings, is_bilinear = model.settings, model.parts[0].is_bilinear
-    if settings.zones:
-        return _PER_SECTOR * sum(zone.sectors for zone in settings.zones) * len(model.sheets)
-    if settings.method == "exact":
-        disc = math.pi * settings.radius**2
+def _seconds_per_point(model: Model, targets: Targets) -> float:
+    options, is_bilinear = model.options, model.nest[0].is_bilinear
+    if options.chart:
+        return _PER_SECTOR * sum(zone.sectors for zone in options.chart) * len(model.sheets)
+    if options.method == "exact":
+        disc = math.pi * options.radius**2
         cells = sum(
             min(disc / math.prod(s.georef.cell_sides()), s.extent.size) for s in model.sheets
         )
         return (_PER_EXACT_POINT + _PER_EXACT_PAIR * cells) * (4 if is_bilinear else 1)
-    each = _PER_STATION if for_stations else _PER_BILINEAR_CELL if is_bilinear else _PER_CELL
-    return each * len(model.sheets) * math.pow(0.01 / settings.tolerance, 0.3)
-
-
-def plan_terrain(dem: Dems, stations: DataFrame | None = None, **options: Any) -> Plan:
-    """Check the input of `terrain_correction`, and size the job without doing it."""
-    crs, columns, _ = (options.pop(name, None) for name in ("crs", "columns", "zones"))
-    if stations is not None and options.get("bounds") is not None:
-        raise InputError("--bounds limits a grid. For stations, leave it out.")
-    model = Model(dem, for_stations=stations is not None, **options)
-    window, size = model.window, tile_size(model, model.window)
-    for part in model.parts:
-        _glance(part, window if part is model.parts[0] else part.heights.extent)
-    if stations is None:
-        count, tasks = window.size, math.prod(-(-side // size) for side in window.shape)
-        rows = np.repeat(np.linspace(window.top + 0.5, window.bottom - 0.5, 5), 5)
-        across = np.tile(np.linspace(window.left + 0.5, window.right - 0.5, 5), 5)
-    else:
-        from gravgrid.tables.stations import StationTable
-        from gravgrid.terrain.batches import batches
-        from gravgrid.terrain.stations import sites_of
-
-        sites = sites_of(model, StationTable(stations, columns), crs)
-        count, tasks = len(stations), sum(1 for _ in batches(model, sites))
-        at = np.array(model.georef.indices(sites.x, sites.y, sites.crs))
-        at = at[:, np.isfinite(at).all(axis=0)]
-        outermost = np.r_[at.argmin(axis=1), at.argmax(axis=1), : at.shape[1] : 1 + count // 50]
-        rows, across = at[:, outermost]
-    return Plan(
-        count,
-        "cells" if stations is None else "stations",
-        tasks,
-        _spanned(model, rows, across),
-        count * _seconds_per_point(model, stations is not None),
-        _START_BYTES + _PAGE_BYTES * sum(sheet.extent.size for sheet in model.sheets),
-        _TILE_BYTES * min(size + 256, max(window.shape)) ** 2,
-    )
+    each = _PER_STATION
+    if isinstance(targets, GridTargets):
+        own = _PER_BILINEAR_CELL if is_bilinear else _PER_CELL
+        each = own if targets.cells else _PER_FOREIGN_CELL
+    return each * len(model.sheets) * math.pow(0.01 / options.tolerance, 0.3)

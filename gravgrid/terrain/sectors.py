@@ -20,11 +20,11 @@ from gravgrid.kernels.terrain.sectors import (
     sample_offsets,
 )
 from gravgrid.kernels.terrain.surface import Cells
+from gravgrid.options.zones import Zone, clipped
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey, Pyramid
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.model.sheets import NO_CEILING, Sheet
-from gravgrid.terrain.model.zones import Zone, clipped
 from gravgrid.terrain.paging import Pages
 
 _MASS, _HEIGHT, _CELLS = (Moments._fields.index(name) for name in ("mass", "h", "cells"))
@@ -90,7 +90,7 @@ def cylinder(zone: Zone, rise: Floats | float) -> Floats:
 
 def zone_pulls(model: Model, pages: Pages, points: Floats) -> Floats:
     """Each zone's share of the correction, as (points, zones)."""
-    zones, pulls = model.settings.zones, np.zeros((len(points), len(model.settings.zones)))
+    zones, pulls = model.options.chart, np.zeros((len(points), len(model.options.chart)))
     # Nested DEMs share a sector, so their heights are averaged before the formula.
     sums: dict[tuple[str, float, Zone], Floats | float] = defaultdict(float)
     for sheet, own in zip(model.sheets, pages, strict=True):
@@ -99,7 +99,7 @@ def zone_pulls(model: Model, pages: Pages, points: Floats) -> Floats:
     for (_, sign, zone), total in sums.items():
         density, moment = np.moveaxis(np.asarray(total), -1, 0)
         rise = moment / np.where(density > 0, density, 1) - points[:, 3:4]
-        drop = 0.5 * model.settings.curvature * zone.inner * zone.outer  # of the horizon
+        drop = 0.5 * model.options.earth_curvature * zone.inner * zone.outer  # of the horizon
         sectors = density * (cylinder(zone, rise - drop) - cylinder(zone, drop))
         pulls[:, zones.index(zone)] += sign * sectors.mean(axis=1)
     return pulls
@@ -107,7 +107,7 @@ def zone_pulls(model: Model, pages: Pages, points: Floats) -> Floats:
 
 def coverage(model: Model, pages: Pages, points: Floats) -> Floats:
     """The share of the ground between the radii that has data."""
-    inner, outer = model.settings.inner_radius, model.settings.radius
+    inner, outer = model.options.inner_radius, model.options.radius
     rings = [Zone("", 0.0, outer / 2, 6), Zone("", outer / 2, outer, 14)]
     zones, shares = clipped(rings, inner, outer), np.zeros(len(points))
     for sheet, own in zip(model.sheets, pages, strict=True):

@@ -1,10 +1,12 @@
-"""Lazy arrays over the cells of any grid, which stand on the ground or on the water above it."""
+"""Pass two: the points where results are wanted, cut into batches with one task for each."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -13,99 +15,209 @@ from dask.task_spec import Task
 
 from gravgrid.errors import InputError
 from gravgrid.geometry.georeference import Footprint, Georeference
-from gravgrid.geometry.grid import Floats, Grid, Window
-from gravgrid.grids.sampling import centres
-from gravgrid.terrain.batches import Sites, batch_result, batches, placements
+from gravgrid.geometry.grid import Grid, Window
+from gravgrid.terrain.batches import Array, Batch, DemTile, GridTile, StationBatch
 from gravgrid.terrain.fast.pyramid import Blocks
-from gravgrid.terrain.grids import lazy_grid, tile_size
 from gravgrid.terrain.model.assembly import Model
-from gravgrid.terrain.paging import Pager, SheetPage
+from gravgrid.terrain.paging import Pager, Pages, SheetPage, pages_by_sheet
+from gravgrid.terrain.points import Sites, largest_tile, neighbours
 
-_FOREIGN_TILE = 64
+# Cells along the side of a tile. The workers never set it, so that they never change a result.
+_TILES, _SECTOR_TILE, _FOREIGN_TILE = {"fast": 1024, "exact": 32}, 128, 64
+_FEWEST_TILES, _SMALL_TILE = 8, 256  # a small grid takes smaller tiles, to keep the workers busy
 
-
-def _sites(grid: Grid, window: Window) -> Sites:
-    x, y = (values.ravel() for values in centres(grid, window))
-    return Sites(x, y, np.full_like(x, np.nan), grid.crs)
-
-
-def _own_heights(corner: Window, model: Model, window: Window) -> Floats:
-    return model.target_heights(window.shifted(corner.top, corner.left)).astype(float)
+Work = Callable[..., Any]  # of a batch, the model, and then its pages or what is held for it
 
 
-def _foreign_heights(grid: Grid, model: Model, window: Window) -> Floats:
-    return placements(model, _sites(grid, window)).points[:, 3].reshape(window.shape)
+class Group(NamedTuple):
+    """Batches, by their place in the result, that share one list of pages."""
+
+    footprint: Footprint
+    batches: Mapping[tuple[int, ...], Batch]
 
 
-def _foreign_pull(
-    model: Model, grid: Grid, window: Window, names: tuple[SheetPage, ...], *pages: Blocks
-) -> Floats:
-    sites, pull = _sites(grid, window), np.full(window.size, np.nan)
-    for part, batch in batches(model, sites):
-        pull[batch] = batch_result(model, part, sites.pick(batch), names, *pages).correction
-    return pull.reshape(window.shape)
+class Targets(ABC):
+    noun: str
+    count: int
+    _pull_type: Any = np.float64
+
+    def __init__(self, model: Model, *identity: Any) -> None:
+        self.model, self._key = model, tokenize(*identity)
+
+    @property
+    @abstractmethod
+    def tasks(self) -> int: ...
+
+    @abstractmethod
+    def outline(self) -> Sites:
+        """A few of the targets, the outermost among them."""
+
+    @abstractmethod
+    def _groups(self) -> Iterator[Group]: ...
+
+    @abstractmethod
+    def _assembled(self, pager: Pager, name: str, dtype: Any) -> Any: ...
+
+    def pull(self, model: Model | None = None) -> Any:
+        """The pull of the model, or of another body of the same DEMs."""
+        return self.sum(_pull, model or self.model, self._pull_type)
+
+    def sum(self, work: Work, model: Model, dtype: Any = np.float64) -> Any:
+        """`work(batch, model, pages)` as one array: lazy on a grid, and computed at stations."""
+        name, pager = self._name(work, model), Pager(model)
+        for footprint, batches in self._all_groups:
+            # The exact method reads cells alone, but anything else at its points may need pages.
+            is_exact = work is _pull and model.options.method == "exact"
+            names, pages = ((), []) if is_exact else pager.needed(footprint)
+            for index, batch in batches.items():
+                key = name, *index
+                pager.graph[key] = Task(
+                    key, _with_pages, work, batch, pager.model_ref, names, *pages
+                )
+        return self._assembled(pager, name, dtype)
+
+    def map(self, work: Work, *held: Any) -> Any:
+        """The same for `work(batch, model, *held)`, which sums nothing."""
+        return self._assembled(*self._mapped(work, held), np.float64)
+
+    def collect(self, work: Work, *held: Any) -> list[Any]:
+        """What `work(batch, model, *held)` returns for each batch, now."""
+        return self._computed(*self._mapped(work, held))
+
+    @cached_property
+    def _all_groups(self) -> list[Group]:
+        return list(self._groups())
+
+    def _batches(self) -> Iterator[tuple[tuple[int, ...], Batch]]:
+        return (item for group in self._all_groups for item in group.batches.items())
+
+    def _name(self, work: Work, *inputs: Any) -> str:
+        return f"{work.__name__.strip('_')}-{tokenize(work.__module__, self._key, *inputs)}"
+
+    def _mapped(self, work: Work, held: tuple[Any, ...]) -> tuple[Pager, str]:
+        name, pager = self._name(work, self.model, held), Pager(self.model)
+        references = [pager.hold(f"{name}-input-{at}", value) for at, value in enumerate(held)]
+        for index, batch in self._batches():
+            key = name, *index
+            pager.graph[key] = Task(key, work, batch, pager.model_ref, *references)
+        return pager, name
+
+    def _computed(self, pager: Pager, name: str) -> list[Any]:
+        return pager.compute([(name, *index) for index, _ in self._batches()])
 
 
-def _overlaps(model: Model, grid: Grid) -> bool:
+def _pull(batch: Batch, model: Model, pages: Pages) -> Array:
+    return batch.pull(model, pages)
+
+
+def _with_pages(
+    work: Work, batch: Batch, model: Model, names: tuple[SheetPage, ...], *blocks: Blocks
+) -> Any:
+    return work(batch, model, pages_by_sheet(model, names, blocks))
+
+
+class StationTargets(Targets):
+    """Their results are in the table's order, and NaN where a station cannot be placed."""
+
+    noun = "stations"
+
+    def __init__(self, model: Model, sites: Sites) -> None:
+        super().__init__(model, sites[:3], sites.crs and sites.crs.to_wkt())
+        self.sites, self.count = sites, len(sites.x)
+
+    @property
+    def tasks(self) -> int:
+        return len(self._all_groups)
+
+    def outline(self) -> Sites:
+        at = np.array(self.model.georef.indices(self.sites.x, self.sites.y, self.sites.crs))
+        known = np.flatnonzero(np.isfinite(at).all(axis=0))
+        ends = np.r_[at[:, known].argmin(axis=1), at[:, known].argmax(axis=1)]
+        return self.sites.pick(np.r_[known[ends], known[:: 1 + self.count // 50]])
+
+    def _groups(self) -> Iterator[Group]:
+        for number, (dem, members) in enumerate(neighbours(self.model, self.sites)):
+            x, y, _, crs = self.sites.pick(members)
+            places = dem.georef.places(*dem.georef.indices(x, y, crs))
+            if np.isfinite(places).all():
+                yield Group(
+                    Footprint.around(places), {(number,): StationBatch(self.sites, members)}
+                )
+
+    def _assembled(self, pager: Pager, name: str, dtype: Any) -> Array:
+        pieces = self._computed(pager, name)
+        whole = np.full((self.count, *pieces[0].shape[1:]), np.nan, dtype)
+        for (_, batch), piece in zip(self._batches(), pieces, strict=True):
+            assert isinstance(batch, StationBatch)
+            whole[batch.members] = piece
+        return whole
+
+
+class GridTargets(Targets):
+    """The cells of any grid, on the ground or on the water above it."""
+
+    noun = "cells"
+
+    def __init__(self, model: Model, grid: Grid, tile: int | None = None) -> None:
+        if (grid.crs is None) != (model.georef.grid.crs is None):
+            raise InputError(
+                "Either the grid or the DEM has plain metres for coordinates. Give both a CRS."
+            )
+        self.grid, self.count = grid, grid.window.size
+        self.cells = model.georef.grid.window_for(grid)  # if they are the finest DEM's own
+        if not (self.cells and model.georef.grid.window.contains(self.cells)):
+            _check_overlap(model, grid)
+            self.cells = self.cells if len(model.nest) == 1 else None  # a coarser DEM has the rest
+        self._pull_type = np.float32 if self.cells else np.float64
+        self.tile = tile or (_tile_size(model, self.cells) if self.cells else _FOREIGN_TILE)
+        super().__init__(model, grid, self.tile)
+
+    @property
+    def tasks(self) -> int:
+        return math.prod(self.grid.window.coarsened(self.tile).shape)
+
+    def outline(self) -> Sites:
+        rows, columns = (np.linspace(0.5, side - 0.5, 5) for side in self.grid.shape)
+        x, y = (values.ravel() for values in self.grid.xy(rows[:, None], columns))
+        return Sites(x, y, np.full_like(x, np.nan), self.grid.crs)
+
+    def _groups(self) -> Iterator[Group]:
+        for window in self.grid.window.tiles(2 * self.tile):
+            tiles: dict[tuple[int, ...], Batch] = {
+                (tile.top // self.tile, tile.left // self.tile): self._batch(tile)
+                for tile in window.tiles(self.tile)
+            }
+            yield Group(self._footprint(window), tiles)
+
+    def _batch(self, tile: Window) -> Batch:
+        if self.cells is None:
+            return GridTile(self.grid, tile)
+        return DemTile(self.grid, tile, tile.shifted(self.cells.top, self.cells.left))
+
+    def _footprint(self, window: Window) -> Footprint:
+        georef = self.model.georef
+        if self.cells:
+            return georef.footprint(window.shifted(self.cells.top, self.cells.left))
+        rows = np.linspace(window.top, window.bottom, 5)[:, None]
+        x, y = self.grid.xy(rows, np.linspace(window.left, window.right, 5))
+        return Footprint.around(georef.places(*georef.indices(x, y, self.grid.crs)))
+
+    def _assembled(self, pager: Pager, name: str, dtype: Any) -> da.Array:
+        chunks = da.core.normalize_chunks(self.tile, self.grid.shape)
+        return da.Array(pager.graph, name, chunks, meta=np.empty((0, 0), dtype))
+
+
+def _tile_size(model: Model, cells: Window) -> int:
+    size = min(largest_tile(model.georef, cells), _TILES.get(model.options.method, _SECTOR_TILE))
+    while size > _SMALL_TILE and cells.size < _FEWEST_TILES * size**2:
+        size //= 2
+    return size
+
+
+def _check_overlap(model: Model, grid: Grid) -> None:
     x, y = grid.xy(*np.meshgrid(*(np.linspace(0, side, 65) for side in grid.shape)))
     own = model.georef.grid
     middle = np.array(Georeference.of(grid).indices(*own.xy(*np.divide(own.shape, 2)), own.crs))
     holds_dem = ((middle >= 0) & (middle <= grid.shape)).all()
-    return bool(holds_dem or any(part.holds(x, y, grid.crs).any() for part in model.parts))
-
-
-class Targets:
-    """The model's own window, or a grid. One that lies on other cells is taken as stations."""
-
-    def __init__(self, model: Model, grid: Grid | None) -> None:
-        self.model, self.grid = model, grid or model.georef.grid.crop(model.window)
-        if (self.grid.crs is None) != (model.georef.grid.crs is None):
-            raise InputError(
-                "Either the grid or the DEM has plain metres for coordinates. Give both a CRS."
-            )
-        self._window = model.georef.grid.window_for(grid) if grid else model.window
-        self._size = tile_size(model, self._window) if self._window else _FOREIGN_TILE
-        self._token = tokenize(model.token, repr(self.grid))
-        if grid and not _overlaps(model, grid):
-            raise InputError("The grid lies outside the DEM. Check the CRS of both.")
-
-    def _footprint(self, window: Window) -> Footprint:
-        rows = np.linspace(window.top, window.bottom, 5)[:, None]
-        x, y = self.grid.xy(rows, np.linspace(window.left, window.right, 5))
-        georef = self.model.georef
-        return Footprint.around(georef.places(*georef.indices(x, y, self.grid.crs)))
-
-    def _array(self, name: str, pager: Pager, task: Callable[[Any, Window], Task]) -> da.Array:
-        name = f"{name}-{self._token}"
-        for tile in self.grid.window.tiles(self._size):
-            key = name, tile.top // self._size, tile.left // self._size
-            pager.graph[key] = task(key, tile)
-        chunks = da.core.normalize_chunks(self._size, self.grid.shape)
-        return da.Array(pager.graph, name, chunks, meta=np.empty((0, 0)))
-
-    def map(self, function: Callable[..., Floats], name: str, held: Any = None) -> da.Array:
-        """`function(held, window=window)` for each tile; `held` is by default the model."""
-        pager = Pager(self.model)
-        reference = pager.model_ref
-        if held is not None:
-            name = f"{name}-{tokenize(held)}"
-            reference = pager.hold(f"{name}-input", held)
-        return self._array(
-            name, pager, lambda key, tile: Task(key, function, reference, window=tile)
-        )
-
-    def heights(self) -> da.Array:
-        if self._window:
-            return self.map(partial(_own_heights, self._window), "height")
-        return self.map(partial(_foreign_heights, self.grid), "height")
-
-    def pull(self) -> da.Array:
-        if self._window:
-            return lazy_grid(self.model, self._window, self._size)
-        pager = Pager(self.model)
-
-        def task(key: Any, tile: Window) -> Task:
-            names, pages = pager.needed(self._footprint(tile))
-            return Task(key, _foreign_pull, pager.model_ref, self.grid, tile, names, *pages)
-
-        return self._array("terrain", pager, task)
+    if not (holds_dem or model.holds(x, y, grid.crs).any()):
+        raise InputError("The grid lies outside the DEM. Check the CRS of both.")

@@ -118,7 +118,7 @@ def test_label_like_keeps_the_users_labels():
 @pytest.mark.parametrize(
     ("array", "crs", "message"),
     [
-        (bare([0, 1], [0, 1]), None, "--dem-crs"),
+        (bare([0, 1], [0, 1]), None, "`dem_crs`"),
         (bare([0, 1], [0, 1]), "EPSG:nonsense", "not a known CRS"),
         (bare([0, 1], [0, 1]), 4978, "does not place"),
         (bare([0, 1, 3], [0, 1]), UTM, "'x' is not evenly"),

@@ -10,7 +10,7 @@ import pytest
 
 import gravgrid
 import terrains
-from commands import run
+from commands import run, verified
 from gravgrid import GravgridWarning, InputError, formulas
 
 pytestmark = pytest.mark.filterwarnings("ignore::gravgrid.GravgridWarning")
@@ -84,6 +84,37 @@ def test_one_body_on_a_mountain_at_a_coast_at_sea_and_in_the_air():
     assert np.allclose(
         reduced.isostatic_anomaly, reduced.complete_bouguer_anomaly - reduced.root_attraction
     )
+
+
+def test_roots_follow_the_crust_and_the_contrast():
+    """Under a plateau they are a cylinder, whose pull on its axis has a closed form."""
+    dem, radius, height = terrains.dem(np.full((220, 220), 1000.0), 500.0), 50_000, 1000
+    table = pd.DataFrame({"x": [55_010], "y": [-55_020], "height": height, "gravity": 980e3})
+    options = {"isostatic": True, "earth": "flat", "radius": radius, "latitude": 45}
+    for crust, contrast in (30_000, 300), (12_000, 300), (30_000, 600):
+        top = height + crust
+        foot = top + 2670 * height / contrast
+        length = foot - top + np.hypot(radius, top) - np.hypot(radius, foot)
+        found = gravgrid.reduce(table, dem, crust=crust, contrast=contrast, **options)
+        expected = -formulas.bouguer_slab(length, contrast)
+        assert found.root_attraction[0] == pytest.approx(expected, abs=0.06)
+
+
+def test_the_geocentric_radius_reaches_bullard_b():
+    table = pd.DataFrame({"lon": 0, "lat": [0, 90], "height": 4000, "gravity": [977e3, 982e3]})
+    mean, own = (gravgrid.reduce(table, earth_radius=r).bullard_b for r in ("mean", "geocentric"))
+    assert own.tolist() == formulas.bullard_b(4000, latitude=np.array([0, 90])).tolist()
+    assert own[0] < mean[0] - 0.005 < mean[1] + 0.005 < own[1]
+
+
+@pytest.mark.parametrize("cells", [np.s_[:, :], np.s_[::3, ::2]], ids=["own", "other"])
+def test_a_geoid_lifts_a_grids_points_with_the_ground(cells):
+    geoid = terrains.dem(np.full((4, 4), 40.0), 1.0, "EPSG:4326", (-120, 38))
+    gravity = (HILLS[cells].astype(float) * 0 + 979_800).assign_attrs(units="mGal")
+    plain, raised = (gravgrid.reduce(gravity, HILLS, geoid=one) for one in (None, geoid))
+    lift = (raised.bouguer_slab - plain.bouguer_slab).values
+    assert lift == pytest.approx(formulas.bouguer_slab(40.0), abs=1e-3)
+    assert abs(raised.terrain_correction - plain.terrain_correction).max() <= 0.01
 
 
 def test_deep_roots_match_the_exact_sum_at_the_full_radius():
@@ -170,7 +201,8 @@ def test_a_grid_reduces_as_its_cells_do(tmp_path, cells):
         "--verify",
         4,
     )
-    assert "over the tolerance" not in said
+    assert verified(said) == (4, pytest.approx(0, abs=0.01))
+    assert gravgrid.open_grid(tmp_path / "out.tif", variable=1).attrs["verified_points"] == 4
     x, y = (axis.ravel() for axis in np.meshgrid(gravity.x, gravity.y))
     table = pd.DataFrame(
         {"x": x, "y": y, "height": HILLS[cells].values.ravel(), "gravity": gravity.values.ravel()}
@@ -230,6 +262,18 @@ def test_the_synthetic_survey_gives_back_its_density_and_its_ball(tmp_path):
     assert (tmp_path / "d.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("own_column", [False, True])
+def test_rock_below_a_datum_does_not_bias_the_density(own_column):
+    table = stations(HILLS, np.indices((6, 6)).reshape(2, -1).T * 6 + 4)
+    options = {"datum": 100, "datum_density": 2900, "crs": UTM[0], "tolerance": 0.001}
+    anomaly = gravgrid.reduce(table, HILLS, density=2300, **options).complete_bouguer_anomaly
+    table["gravity"] -= anomaly
+    if own_column:
+        table = gravgrid.terrain_correction(HILLS, table, tolerance=0.001)
+    found = gravgrid.estimate_density(table, None if own_column else HILLS, **options)
+    assert found.parasnis.density == pytest.approx(2300, abs=1)
+
+
 def test_density_errors_are_honest_and_low_relief_is_named():
     random, scores = np.random.default_rng(0), []
 
@@ -272,5 +316,5 @@ def test_usgs_principal_facts(shared):
 def test_real_surveys_reduce_as_they_are(shared, tmp_path, table, dem):
     options = "--dem", shared / "data" / dem, "--sea", "--verify", 8
     said = run("reduce", shared / "data" / table, "-o", tmp_path / "out.csv", *options)
-    assert "over the tolerance" not in said
+    assert verified(said) == (8, pytest.approx(0, abs=0.01))
     assert pd.read_csv(tmp_path / "out.csv").complete_bouguer_anomaly.between(-250, 300).all()

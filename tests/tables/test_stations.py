@@ -82,10 +82,10 @@ def test_missing_values_are_named_once():
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        ({"a": 1}, "no longitude and latitude.*--columns"),
-        ({"lon": 1}, "no latitude column.*--columns latitude="),
+        ({"a": 1}, "no longitude and latitude.*columns="),
+        ({"lon": 1}, 'no latitude column.*columns="latitude='),
         ({"lon": 1, "long": 1, "lat": 2}, "'lon' and 'long' could be longitude"),
-        ({"lon": 34, "lat": -118}, "swapped: give --columns longitude=lat,latitude=lon"),
+        ({"lon": 34, "lat": -118}, 'swapped: give columns="longitude=lat,latitude=lon"'),
         ({"lon": "34 N", "lat": "18 E"}, "swapped"),
         ({"lon": "18 75 00", "lat": 1}, "not degrees, minutes and seconds"),
         ({"lon": "-18 E", "lat": 1}, "two hemispheres"),
@@ -120,5 +120,5 @@ def test_x_and_y_come_in_the_unit_of_their_crs():
     np.testing.assert_allclose(row(x_ft=6e6, y_ft=2e6).positions(2229)[0], 6e6, rtol=1e-12)
     assert row(x=6e6, y=2e6).positions(default=2229)[0] == [6e6]
     assert row(x_km=400, y_km=3790).positions(32611)[0] == [4e5]
-    with pytest.raises(InputError, match="--crs"):
+    with pytest.raises(InputError, match="`crs`"):
         row(x=4e5, y=3e6).positions(default=4326)

@@ -8,10 +8,7 @@ from scipy.special import ellipk
 
 import gravgrid
 import terrains
-from gravgrid.geometry.grid import Window
-from gravgrid.terrain.grids import lazy_grid
-from gravgrid.terrain.model.assembly import Model
-from oracles import exact_cells
+from oracles import exact_cells, in_tiles
 
 STRENGTH = 6.6743e-11 * 2670 * 1e5
 REFERENCES = {
@@ -89,7 +86,6 @@ def test_exact_meets_the_reference_cells(shared, name):
 def test_fast_meets_the_reference_cells(shared, name, tolerance):
     for dem, rows, columns, options, expected in _reference_cases(shared, name):
         # Small tiles round the cells, since whole grids at 0.001 mGal take minutes.
-        model = Model(dem, tolerance=tolerance, **options)
-        lazy = lazy_grid(model, Window(0, dem.shape[0], 0, dem.shape[1]), 32)
+        lazy = in_tiles(dem, 32, tolerance=tolerance, **options)
         found = lazy.vindex[rows[::2], columns[::2]].compute()
         assert found == pytest.approx(expected[::2], abs=tolerance)

@@ -8,12 +8,9 @@ from hypothesis import strategies as st
 
 import gravgrid
 import terrains
-from gravgrid.geometry.grid import Window
 from gravgrid.terrain import paging
 from gravgrid.terrain.fast import pyramid, sources
-from gravgrid.terrain.grids import lazy_grid
-from gravgrid.terrain.model.assembly import Model
-from oracles import error_at_suspects, exact_cells, worst_error
+from oracles import error_at_suspects, exact_cells, in_tiles, worst_error
 
 SMALL, LARGE = terrains.hard_cases(40), terrains.hard_cases(160)
 
@@ -57,8 +54,8 @@ def test_random_terrains(seed, relief, smoothness, cell, shape, radius, toleranc
 def test_any_chunking_stays_within_the_tolerance(size, chunks):
     dem = terrains.dem(terrains.fractal(150, 1200))
     tight = gravgrid.terrain_correction(dem, tolerance=0.001).values
-    model = Model(dem.chunk(dict(zip("yx", chunks, strict=True))))
-    assert abs(lazy_grid(model, Window(0, 150, 0, 150), size).compute() - tight).max() <= 0.009
+    lazy = in_tiles(dem.chunk(dict(zip("yx", chunks, strict=True))), size)
+    assert abs(lazy.compute() - tight).max() <= 0.009
 
 
 def test_workers_do_not_change_a_bit():
@@ -125,6 +122,7 @@ def test_verify_finds_a_planted_error():
     result = gravgrid.terrain_correction(dem, radius=900)
     assert gravgrid.verify(result, dem, 8).worst_error <= 0.01
     result[27, 16] += 0.5
-    found = gravgrid.verify(result[10:, 5:], dem, 8)
+    with pytest.warns(gravgrid.GravgridWarning, match="over the tolerance of 0.01"):
+        found = gravgrid.verify(result[10:, 5:], dem, 8)
     assert (found.points, found.row, found.column) == (8, 17, 11)
     assert found.worst_error == pytest.approx(0.5, abs=0.01)

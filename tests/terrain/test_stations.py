@@ -119,6 +119,10 @@ def test_a_level_sea_is_a_slab_of_missing_density():
     assert correct(dem, table, **options) == pytest.approx(disc * 1640, abs=0.01)
     grid = gravgrid.terrain_correction(dem, bounds=(10_900, -11_100, 11_100, -10_900), **options)
     assert grid.values == pytest.approx(disc * 1640, abs=0.01)
+    brine = options | {"water_density": 1240}
+    assert correct(dem, table, **brine) == pytest.approx(disc * 1430, abs=0.01)
+    grid = gravgrid.terrain_correction(dem, bounds=(10_900, -11_100, 11_100, -10_900), **brine)
+    assert grid.values == pytest.approx(disc * 1430, abs=0.01)
     dry = dem.copy(data=np.full(dem.shape, -1000.0))
     assert correct(dem, table.assign(height=-300.0), water_surface=dry, **options) == pytest.approx(
         0, abs=1e-3
@@ -202,6 +206,19 @@ def test_a_ring_of_constant_height_gives_the_sector_formula(method, zone, inner,
     assert grid.item() == pytest.approx(expected, rel=1e-4)
 
 
+def test_sectors_drop_with_the_horizon():
+    """From 3 km above a sea-level plain, in the zones where the drop matters."""
+    dem = terrains.dem(np.zeros((240, 240)), 1500.0)
+    table = pd.DataFrame({"x": [180_000.0], "y": [-180_000.0], "height": [3000.0]})
+    options = {"station_height": "measured", "inner_radius": 28_800}
+    sectors, flat, prisms = (
+        correct(dem, table, **options, method=method, earth=earth)
+        for method, earth in [("hayford", "sphere"), ("hayford", "flat"), ("exact", "sphere")]
+    )
+    assert abs(prisms - flat) > 3
+    assert sectors == pytest.approx(prisms, abs=0.1)
+
+
 def test_sectors_follow_the_prism_result_on_a_geographic_grid():
     dem = terrains.dem(terrains.fractal(256, 1500, smoothness=2.2), 1 / 240, "EPSG:4326", (10, 61))
     table = pd.DataFrame({"lon": [10.5, 10.6], "lat": [60.5, 60.4]})
@@ -228,7 +245,7 @@ def test_odd_stations_are_named():
         found = correct(COAST, table)
     said = [str(warning.message) for warning in caught]
     for name, words in (
-        ("(D)", "--station-height measured"),
+        ("(D)", 'station_height="measured"'),
         ("(E)", "no height"),
         ("(F)", "off the DEM"),
     ):

@@ -25,9 +25,9 @@ from gravgrid.kernels.terrain.interaction_lists import (
 from gravgrid.kernels.terrain.moments import FIELDS, FINEST_STORED, HIGH, LOW
 from gravgrid.kernels.terrain.surface import Cells
 from gravgrid.kernels.vectors import WIDTH
+from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey, Pyramid
-from gravgrid.terrain.model.settings import Settings
 from gravgrid.terrain.model.sheets import Sheet
 
 # Shares of the tolerance, set so that the worst terrains in tests/terrains.py use about half.
@@ -52,11 +52,11 @@ def zeta(height: float, curvature: float) -> float:
 
 
 def box_around(
-    footprint: Footprint, heights: NDArray[np.floating], settings: Settings, guard: float = 0.0
+    footprint: Footprint, heights: NDArray[np.floating], options: TerrainOptions, guard: float = 0.0
 ) -> Box:
     """A box at the origin, which is the footprint's centre, round targets at these heights."""
     low, high = (
-        zeta(float(h), settings.curvature) for h in (np.nanmin(heights), np.nanmax(heights))
+        zeta(float(h), options.earth_curvature) for h in (np.nanmin(heights), np.nanmax(heights))
     )
     along, down, up = (tuple(axis) for axis in footprint.axes.tolist())
     x, y, z = (footprint.half + 1e-3 * footprint.half.max()).tolist()
@@ -65,18 +65,20 @@ def box_around(
     return Box((0.0, 0.0, 0.0), (along, down, up), (x, y, z), low, high, guard, (0, 0, 0, 0))
 
 
-def rules_for(sheet: Sheet, extent: Window, settings: Settings, tolerance: float) -> Rules:
-    inner, outer = (Rim(chord, -math.inf, math.inf) for chord in settings.chords(sheet.georef))
+def rules_for(sheet: Sheet, extent: Window, options: TerrainOptions, tolerance: float) -> Rules:
+    inner, outer = (Rim(chord, -math.inf, math.inf) for chord in options.chords(sheet.georef))
     # Under a tight tolerance, more levels of the tree each use their share.
     allowed = tolerance * min(1.0, (tolerance / 0.01) ** 0.2)
     budget = Budget(*(share * allowed for share in SHARES))
     cell_radius = 0.5 * math.hypot(*sheet.georef.cell_sides(extent))
-    return Rules(budget, inner, outer, settings.curvature, G / MGAL * sheet.density, cell_radius)
+    return Rules(
+        budget, inner, outer, options.earth_curvature, G / MGAL * sheet.density, cell_radius
+    )
 
 
-def finest_rim_block(sheet: Sheet, settings: Settings, tolerance: float) -> float:
+def finest_rim_block(sheet: Sheet, options: TerrainOptions, tolerance: float) -> float:
     """The radius of the blocks that the outer rim would need among the highest mountains."""
-    rules = rules_for(sheet, sheet.extent, settings, tolerance)
+    rules = rules_for(sheet, sheet.extent, options, tolerance)
     return blur_for(7000.0, rules.outer.distance, rules)
 
 

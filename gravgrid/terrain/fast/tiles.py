@@ -25,11 +25,11 @@ from gravgrid.kernels.terrain.leaves import LEAF, new_leaf, new_points
 from gravgrid.kernels.terrain.stencil import apply_stencil
 from gravgrid.kernels.terrain.stencil_layout import new_interleaved
 from gravgrid.kernels.terrain.sums import NODES
+from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey
 from gravgrid.terrain.fast.sources import box_around, load_source, rules_for, with_enough_room
 from gravgrid.terrain.fast.stencils import margin_for, stencil_for
-from gravgrid.terrain.model.settings import Settings
 from gravgrid.terrain.model.sheets import Sheet, Singles
 
 _LIFETIME = 256  # cells; wider boxes would make fewer blocks twice, but outgrow the CPU's cache
@@ -81,7 +81,7 @@ def tile_pull(
     georef: Georeference,
     window: Window,
     heights: Singles,
-    settings: Settings,
+    options: TerrainOptions,
     tolerance: float,
 ) -> Floats:
     """The pull, in mGal, on targets at `heights` over the cells of `window` on `ground`."""
@@ -93,12 +93,12 @@ def tile_pull(
     has_stencil = margin and sheet.georef == georef and not sheet.is_bilinear
     covered = whole.padded(*margin) if margin and has_stencil else Window(0, 0, 0, 0)
     guard = 1.2 * math.hypot(*np.multiply(margin, sides)) if margin and has_stencil else 0.0
-    box = box_around(footprint, heights, settings, guard)
+    box = box_around(footprint, heights, options, guard)
     totals = tile.totals
-    for extent in sheet.georef.reach(sheet.extent, footprint, settings.radius):
-        rules = rules_for(sheet, extent, settings, tolerance)
+    for extent in sheet.georef.reach(sheet.extent, footprint, options.radius):
+        rules = rules_for(sheet, extent, options, tolerance)
         source, rules = load_source(sheet, extent, pages, footprint.centre, box, rules)
         own = whole if covered.intersection(extent).size else None
         totals += _pull_of_source(source, tile, sheet, own, rules)
-    scale_totals(tile.heights, settings.curvature, totals)
+    scale_totals(tile.heights, options.earth_curvature, totals)
     return totals[window.within(whole)]

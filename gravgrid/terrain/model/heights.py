@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from dask.base import tokenize
 from xarray import DataArray
 
-from gravgrid.errors import InputError, warn
+from gravgrid.errors import InputError, option, warn
 from gravgrid.geometry.grid import Grid, Window
 from gravgrid.grids.labels import grid_of, source_of
 from gravgrid.grids.windows import window_reader
@@ -15,6 +16,8 @@ from gravgrid.terrain.model.sheets import Singles
 
 _DEEPEST, _HIGHEST, _ABSURD = -11_500.0, 9_000.0, 32_000.0
 _USUAL_VOIDS = (-9999.0, 9999.0, -999.0)
+_POSSIBLE_DEPTH = -999.0  # the one marker that a wide, level floor may truly have
+_NEAR_MARKER, _MARKER_REACH = 400.0, 64  # metres, and cells
 FILL_REACH, _FILL_TILE = 200, 512  # cells
 
 
@@ -32,7 +35,8 @@ class Heights:
         self.grid = grid_of(dem, crs)
         self.extent = _extent_of(self.grid)
         self._reader = window_reader(dem, heights=True)
-        self.token = self._reader.token
+        self.key: str = tokenize(self._reader.token, self.grid)
+        self.needs_dask = self._reader.needs_dask
 
     def read(self, window: Window, voids: str = "skip") -> Singles:
         """Metres, with NaN outside and in the voids that stay."""
@@ -60,16 +64,32 @@ class Heights:
         heights = self._reader.read(window)
         low, high = np.fmin.reduce(heights, axis=None), np.fmax.reduce(heights, axis=None)
         for extreme in (low, high):
-            if extreme < _DEEPEST or extreme > _ABSURD or _is_void_marker(heights, extreme):
+            if (
+                extreme < _DEEPEST
+                or extreme > _ABSURD
+                or self._marks_voids(extreme, window, heights)
+            ):
                 raise InputError(
                     f"{self.name} holds the height {extreme:g}, which no terrain there has. "
-                    f"If it marks voids, give --dem-nodata={extreme:g} (in Python, `nodata`)."
+                    f"If it marks voids, give {option('dem_nodata', float(extreme))}."
                 )
         if high > _HIGHEST:
-            warn(f"{self.name} is higher than any mountain. For feet, give --dem-units ft.")
+            warn(
+                f"{self.name} is higher than any mountain. "
+                f"For feet, give {option('dem_units', 'ft')}."
+            )
         return heights
 
+    def _marks_voids(self, value: float, window: Window, heights: Singles) -> bool:
+        """Whether this is a usual marker, at the foot of a cliff that no other height is near."""
+        if value not in _USUAL_VOIDS or _has_neighbour(heights, value):
+            return False
+        # A small window cannot tell, so the answer comes from the cells round it.
+        around = self._reader.read(window.padded(_MARKER_REACH))
+        if _has_neighbour(around, value):
+            return False
+        return value != _POSSIBLE_DEPTH or bool((abs(around - value) >= _NEAR_MARKER).any())
 
-def _is_void_marker(heights: Singles, value: float) -> bool:
-    """A usual marker, with no other height near it."""
-    return value in _USUAL_VOIDS and not ((abs(heights - value) < 400) & (heights != value)).any()
+
+def _has_neighbour(heights: Singles, value: float) -> bool:
+    return bool(((abs(heights - value) < _NEAR_MARKER) & (heights != value)).any())

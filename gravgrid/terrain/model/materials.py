@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from gravgrid.checks import DENSEST, LIGHTEST
 from gravgrid.constants import ROCK_DENSITY
-from gravgrid.errors import InputError, warn
+from gravgrid.errors import InputError, option, warn
 from gravgrid.geometry.grid import Window
 from gravgrid.grids.sampling import Sampler
+from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.model.nesting import NestedDem
 from gravgrid.terrain.model.sheets import Sheet, SheetWindow, Singles
 
@@ -24,17 +25,19 @@ class Airy(NamedTuple):
     contrast: float
 
 
-@dataclass(frozen=True, eq=False)
-class Materials:
-    density: float | Sampler
-    sea: bool
-    water_surface: Sampler | None
-    water_density: float
-    geoid: Sampler | None
+Body = Airy | str  # what is summed
+TOPOGRAPHY, CAP = "topography", "cap"
 
-    @property
-    def has_water(self) -> bool:
-        return self.sea or self.water_surface is not None
+
+class Materials:
+    def __init__(self, options: TerrainOptions) -> None:
+        grids = options.grids
+        self.density = grids.get("density") or cast(float, options.density)
+        self.water_surface, self.geoid = grids.get("water_surface"), grids.get("geoid")
+        self.sea, self.water_density = options.sea, options.water_density
+        self.has_water = options.has_water
+        # Sectors average each material's heights, and a warp may lift the bed out of the water.
+        self._keeps_bed_apart = bool(options.chart) or options.station_height != "dem"
 
     def above_datum(self, dem: NestedDem, window: Window, heights: Singles) -> Singles:
         """Heights above sea level as heights above the ellipsoid, if there is a geoid."""
@@ -106,18 +109,20 @@ class Materials:
         density = self.rock_density(dem, window, dem.surface(window))
         return SheetWindow(np.zeros_like(density), density)
 
-    def sheets(self, dem: NestedDem, body: Airy | str, keep_apart: bool) -> list[Sheet]:
+    def sheets(self, dem: NestedDem, body: Body) -> list[Sheet]:
         if isinstance(body, Airy):
             return self._root_sheets(dem, body)
-        if body == "cap":
+        if body == CAP:
             return [Sheet(dem.georef, dem.extent, partial(self._cap, dem), _DENSE_ROCK, "cap")]
-        return self._ground_sheets(dem, keep_apart)
+        return self._ground_sheets(dem)
 
-    def _ground_sheets(self, dem: NestedDem, keep_apart: bool) -> list[Sheet]:
+    def _ground_sheets(self, dem: NestedDem) -> list[Sheet]:
         """Rock, then any water's surface and bed. Prisms of one density take the bed with them."""
         sheet = partial(Sheet, dem.georef, dem.extent)
         density = _DENSE_ROCK if isinstance(self.density, Sampler) else self.density
-        is_plain = not (keep_apart or dem.is_bilinear or isinstance(self.density, Sampler))
+        is_plain = not (
+            self._keeps_bed_apart or dem.is_bilinear or isinstance(self.density, Sampler)
+        )
         less_water = self.has_water and is_plain and density > self.water_density
         follows_ground = {"is_bilinear": dem.is_bilinear, "is_bent": True}
         read = partial(self._rock, dem, less_water)
@@ -148,7 +153,7 @@ class Materials:
 
 def checked_density(grid: Sampler, values: np.ndarray) -> np.ndarray:
     """Values of a density grid, with the usual density where it has none."""
-    if ((values != 0) & (values < 25) | (values > 25_000)).any():
+    if ((values != 0) & (values < LIGHTEST) | (values > DENSEST)).any():
         raise InputError(
             f"{grid.name} holds densities from {np.nanmin(values):g} to {np.nanmax(values):g}. "
             "Give kg/m³ (g/cm³ times 1000), and declare any nodata value."
@@ -162,10 +167,10 @@ def _comment_on(heights: Singles, dem: NestedDem, materials: Materials) -> None:
     if not heights.size:
         return
     if np.isnan(heights.min()):
-        warn(f"{dem.heights.name} has voids, which add nothing. See --voids.")
+        warn(f"{dem.heights.name} has voids, which add nothing. See {option('voids')}.")
     is_deep = not materials.has_water and np.fmin.reduce(heights, axis=None) < _SHALLOWEST_SEA
     if is_deep and np.count_nonzero(heights < _SHALLOWEST_SEA) > 1e-3 * heights.size:
         warn(
             f"{dem.heights.name} has ground below sea level, which is taken as dry. "
-            "If it is sea floor, give --sea."
+            f"If it is sea floor, give {option('sea', True)}."
         )

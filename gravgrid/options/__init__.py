@@ -1,0 +1,1 @@
+"""The options of a job, each declared once. Importing them loads nothing heavy."""

@@ -1,0 +1,150 @@
+"""The kinds of value that an option takes. Each checks one, and returns it in a single form."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from gravgrid import checks
+from gravgrid.errors import InputError, MissingCrsError, option, options_called
+
+
+class Kind(ABC):
+    spelling: ClassVar[str]  # in a docstring
+
+    @abstractmethod
+    def checked(self, name: str, value: Any) -> Any: ...
+
+    def __str__(self) -> str:
+        return self.spelling
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    spelling = "float"
+    low: float
+    high: float
+    unit: str
+
+    def checked(self, name: str, value: Any) -> float:
+        return checks.check_range(name, value, self.low, self.high, self.unit)
+
+
+class AnyNumber(Kind):
+    spelling = "float"
+
+    def checked(self, name: str, value: Any) -> float:
+        if (number := checks.as_number(value)) is None:
+            raise InputError(f"{option(name)} is {value!r}. Give a number.")
+        return number
+
+
+class Density(Kind):
+    spelling = "float"
+
+    def checked(self, name: str, value: Any) -> float:
+        return checks.check_density(name, value)
+
+
+class Switch(Kind):
+    spelling = "bool"
+
+    def checked(self, name: str, value: Any) -> bool:
+        if checks.as_number(value) not in (0, 1):
+            raise InputError(f"{option(name)} is {value!r}. Give True or False.")
+        return bool(value)
+
+
+class Choice(Kind):
+    def __init__(self, *choices: str) -> None:
+        self.choices = choices
+
+    def checked(self, name: str, value: Any) -> str:
+        return checks.check_choice(name, value, self.choices)
+
+    def __str__(self) -> str:
+        return "{" + ", ".join(f'"{choice}"' for choice in self.choices) + "}"
+
+
+class Text(Kind):
+    spelling = "str"
+
+    def checked(self, name: str, value: Any) -> str:
+        return str(value)
+
+
+class Names(Kind):
+    spelling = "sequence of str"
+
+    def checked(self, name: str, value: Any) -> tuple[str, ...] | None:
+        names = value.split(",") if isinstance(value, str) else value
+        return tuple(filter(None, (str(one).strip() for one in names))) or None
+
+
+class Edges(Kind):
+    spelling = "(west, south, east, north)"
+
+    def checked(self, name: str, value: Any) -> checks.Bounds:
+        return checks.check_bounds(name, value)
+
+
+class Crs(Kind):
+    """Kept as text that holds all of it."""
+
+    spelling = "str, int or pyproj.CRS"
+
+    def checked(self, name: str, value: Any) -> str:
+        from gravgrid.geometry.crs import parse_crs
+
+        with options_called(dem_crs=name):
+            parsed = parse_crs(value)
+        return str(value) if isinstance(value, str) else parsed.to_string()
+
+
+class ColumnNames(Kind):
+    spelling = "dict or str"
+
+    def checked(self, name: str, value: Any) -> dict[str, str]:
+        from gravgrid.tables.headers import parse_columns
+
+        return parse_columns(value)
+
+
+@dataclass(frozen=True)
+class Raster(Kind):
+    """A grid beside the DEM, kept as a `Sampler`; or a number, if it has a kind for that."""
+
+    bilinear: bool = False
+    heights: bool = False
+    otherwise: Kind | None = None
+
+    def checked(self, name: str, value: Any, dem_crs: str | None = None) -> Any:
+        """A grid with no CRS of its own shares `dem_crs`."""
+        from gravgrid.grids.sampling import Sampler
+        from gravgrid.io.inputs import is_path
+
+        if isinstance(value, Sampler):
+            return value
+        if self.otherwise and not (is_path(value) or getattr(value, "ndim", 0) > 0):
+            return self.otherwise.checked(name, value)
+        try:
+            return self._sampler(value, None)
+        except MissingCrsError:
+            if dem_crs is None:
+                raise
+        return self._sampler(value, dem_crs)
+
+    def _sampler(self, source: Any, crs: str | None) -> Any:
+        from gravgrid.grids.sampling import Sampler
+        from gravgrid.io.inputs import as_grid
+        from gravgrid.io.lineage import files_of
+
+        with options_called(crs="dem_crs"):
+            grid = as_grid(source, crs=crs)
+        sampler = Sampler(grid, bilinear=self.bilinear, heights=self.heights, crs=crs)
+        sampler.files = files_of(grid)
+        return sampler
+
+    def __str__(self) -> str:
+        return f"{self.otherwise}, DataArray or path" if self.otherwise else "DataArray or path"

@@ -1,0 +1,115 @@
+"""One reduction, of a table or a grid. Those two differ only in how they read and label values."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gravgrid._version import __version__
+from gravgrid.constants import ROCK_DENSITY
+from gravgrid.errors import InputError, option, warn
+from gravgrid.options.declaration import ROOTS
+from gravgrid.options.reduction import ReductionOptions
+from gravgrid.reduction.formulas import Values
+from gravgrid.reduction.terms import ENTERS, LONG_NAMES, anomalies, closed_terms
+from gravgrid.terrain.job import CORRECTION, TerrainJob
+from gravgrid.terrain.model.assembly import Model
+from gravgrid.terrain.model.materials import Airy
+from gravgrid.terrain.planning import Plan
+from gravgrid.terrain.verification import Verification
+
+
+class Observed(NamedTuple):
+    height: Values  # above the ellipsoid, if there is a geoid
+    latitude: Values
+    density: Values
+    gravity: Values | None
+    terms: dict[str, Values]  # those that the input brings with it
+
+
+class Reduction(ABC):
+    """Making one reads no heights, and so is quick."""
+
+    files: list[Path]
+
+    def __init__(self, options: ReductionOptions, terrain: TerrainJob | None) -> None:
+        """`terrain` is the job on the DEM, if one is used."""
+        self.options, self._terrain = options, terrain
+        if options.isostatic and not (terrain and options.terrain):
+            raise InputError(
+                f"{option('isostatic')} needs the terrain. "
+                f"Give {option('dem')}, and leave out {option('terrain', False)}."
+            )
+        self._sums = self._models(terrain.model) if terrain and options.terrain else {}
+
+    @abstractmethod
+    def run(self, progress: bool = False) -> Any: ...
+
+    @abstractmethod
+    def _observed(self) -> Observed: ...
+
+    def _models(self, model: Model) -> dict[str, list[Model]]:
+        """What the engine must sum for each term that enters a wanted result."""
+        options, sums = self.options, {CORRECTION: [model]}
+        if "density" in options.grids:
+            sums["bouguer_slab"] = [model.cap(), model.cap(density=ROCK_DENSITY)]
+        if options.isostatic:
+            sums["root_attraction"] = [model.roots(Airy(options.crust, options.contrast))]
+        wanted = options.variables or LONG_NAMES
+        return {term: models for term, models in sums.items() if ENTERS[term] & {*wanted}}
+
+    def plan(self) -> Plan | None:
+        """None if no terrain is summed."""
+        models = [model for some in self._sums.values() for model in some]
+        return self._terrain.plan(models) if self._terrain and models else None
+
+    @property
+    def result_count(self) -> int:
+        """At most; counted twice, since one float64 band makes a whole GeoTIFF float64."""
+        return 2 * len(self.options.variables or LONG_NAMES)
+
+    @property
+    def can_verify(self) -> bool:
+        return CORRECTION in self._sums and CORRECTION in (self.options.variables or LONG_NAMES)
+
+    def verify(self, result: Any, points: int) -> Verification:
+        assert self._terrain is not None
+        return self._terrain.verify(result, points)
+
+    def terms(self) -> dict[str, Values]:
+        """Every correction and anomaly that is wanted, and some others."""
+        options, job = self.options, self._terrain
+        self._warn_of_options()
+        if job and self._sums:
+            job.begin()
+        at = self._observed()
+        terms = at.terms | closed_terms(options, at.height, at.latitude, at.density)
+        if job and CORRECTION in self._sums:
+            terms |= job.terms()
+        if job and "bouguer_slab" in self._sums:
+            # What a density grid adds to a slab that has each point's own density throughout.
+            uneven, even = map(job.targets.pull, self._sums["bouguer_slab"])
+            terms["bouguer_slab"] += uneven - even * (at.density / ROCK_DENSITY)
+        if job and "root_attraction" in self._sums:
+            terms["root_attraction"] = job.targets.pull(*self._sums["root_attraction"])
+        return terms if at.gravity is None else terms | anomalies(options, at.gravity, terms)
+
+    def _warn_of_options(self) -> None:
+        options = self.options
+        if options.earth == "flat" and options.curvature not in ("disc", "none"):
+            both = option("curvature", options.curvature), option("earth", "flat")
+            warn(f"{' and '.join(both)} describe different bodies.")
+        if options.datum and options.datum_density is None:
+            warn(f"{option('datum')} changes nothing without {option('datum_density')}. Give both.")
+
+    def _record(self, run_has: Collection[str]) -> dict[str, Any]:
+        options = self.options
+        record = options.record([*run_has, *([ROOTS] if options.isostatic else [])])
+        record["heights"] = "as given" if options.geoid is None else "ellipsoidal"
+        return (
+            record
+            | (self._terrain.record() if self._terrain else {})
+            | {"gravgrid_version": __version__}
+        )

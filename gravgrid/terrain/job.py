@@ -1,0 +1,185 @@
+"""One terrain job: its DEMs, its targets and its options, opened and checked."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from xarray import DataArray, Dataset
+
+from gravgrid._version import __version__
+from gravgrid.errors import InputError, option
+from gravgrid.geometry.georeference import Georeference, transformer
+from gravgrid.geometry.grid import Floats, Grid, Window
+from gravgrid.grids.labels import grid_of, label_like
+from gravgrid.grids.windows import window_reader
+from gravgrid.io.inputs import Dems, TableLike, as_dems, as_table
+from gravgrid.io.lineage import files_of, made_from
+from gravgrid.io.scheduling import computing
+from gravgrid.options.declaration import DEM, GRID, STATIONS
+from gravgrid.options.terrain import TerrainOptions
+from gravgrid.tables.stations import StationTable
+from gravgrid.terrain.model.assembly import Model
+from gravgrid.terrain.model.heights import Heights
+from gravgrid.terrain.planning import Plan, plan_for, warn_of_reach
+from gravgrid.terrain.stations import sites_of, terrain_columns
+from gravgrid.terrain.targets import GridTargets, StationTargets, Targets
+from gravgrid.terrain.verification import Verification, verification
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+CORRECTION = "terrain_correction"
+_NOTED_BY_OPEN_DEM = ("dem_crs", "dem_units", "dem_nodata", "input_variable")
+
+
+def terrain_job(dem: Dems, stations: TableLike | None, options: TerrainOptions) -> TerrainJob:
+    if stations is not None:
+        table = as_table(stations, options.columns, options.encoding)
+        return StationJob(dem, StationTable(table, options.columns), options)
+    if options.zones or options.crs is not None or options.columns is not None:
+        raise InputError(
+            f"{option('zones')}, {option('crs')} and {option('columns')} describe stations. "
+            f"For the DEM's CRS, give {option('dem_crs')}."
+        )
+    return GridJob(dem, options)
+
+
+def check_for_stations(options: TerrainOptions) -> None:
+    if options.bounds is not None:
+        raise InputError(f"{option('bounds')} limits a grid. For stations, leave it out.")
+    if options.zones and not options.chart:
+        raise InputError(
+            f"{option('zones')} needs a method that has them. "
+            f"Give {option('method', 'hammer')} or hayford."
+        )
+
+
+def opened_dems(dem: Dems, options: TerrainOptions) -> list[DataArray]:
+    units, nodata, variable = options.dem_units, options.dem_nodata, options.variable
+    return as_dems(dem, crs=options.dem_crs, units=units, nodata=nodata, variable=variable)
+
+
+class TerrainJob(ABC):
+    """Making one reads no heights, and so is quick."""
+
+    targets: Targets
+    can_verify, result_count = True, 1
+
+    def __init__(self, dem: Dems, options: TerrainOptions, other_input: Any) -> None:
+        self.dems = opened_dems(dem, options)
+        self.files = [*files_of(*self.dems, other_input), *options.files]
+        self._heights = [Heights(array, options.dem_crs) for array in self.dems]
+        self.options, self.model = options, Model(self._heights, options)
+
+    @abstractmethod
+    def terms(self) -> dict[str, Any]:
+        """The terrain correction and what comes with it, by name."""
+
+    @abstractmethod
+    def run(self, progress: bool = False) -> Any: ...
+
+    @abstractmethod
+    def verify(self, result: Any, points: int) -> Verification: ...
+
+    def plan(self, models: Sequence[Model] | None = None) -> Plan:
+        """For the terrain correction, or else for summing these models."""
+        self.model.inspect()
+        return plan_for(self.targets, models or [self.model])
+
+    def begin(self) -> None:
+        """Refuse, or warn of, all that can be known before the long work."""
+        self.model.inspect()
+        warn_of_reach(self.targets)
+
+    def record(self) -> dict[str, Any]:
+        """The DEMs' names, how `open_dem` was told to read them all, and the version."""
+        first = self.dems[0].attrs
+        record = {
+            name: first[name]
+            for name in _NOTED_BY_OPEN_DEM
+            if name in first and all(dem.attrs.get(name) == first[name] for dem in self.dems)
+        }
+        record["dem"] = ", ".join(dem.name for dem in self._heights)
+        if names := [name for dem in self.dems for name in dem.attrs.get("sources", ())]:
+            record["dem_files"] = names
+        return record | {"gravgrid_version": __version__}
+
+
+class StationJob(TerrainJob):
+    targets: StationTargets
+
+    def __init__(self, dem: Dems, table: StationTable, options: TerrainOptions) -> None:
+        check_for_stations(options)
+        super().__init__(dem, replace(options, surface=options.surface or "bilinear"), table.table)
+        self._table, self.targets = table, StationTargets(self.model, sites_of(self.model, table))
+
+    def terms(self) -> dict[str, Floats]:
+        return terrain_columns(self.targets, self._table)
+
+    def record(self) -> dict[str, Any]:
+        own = self.options.record([DEM, STATIONS])
+        return super().record() | own | {"station_crs": self.targets.sites.crs_name}
+
+    def run(self, progress: bool = False) -> DataFrame:
+        self.begin()
+        with computing(progress=progress):
+            terms = self.terms()
+        return made_from(self._table.with_results(terms, record=self.record()), self.files)
+
+    def verify(self, result: DataFrame, points: int) -> Verification:
+        return verification(self.targets, StationTable(result).numbers(CORRECTION), points)
+
+
+class GridJob(TerrainJob):
+    """On the cells of `grid`, or else of the finest DEM."""
+
+    targets: GridTargets
+
+    def __init__(
+        self, dem: Dems, options: TerrainOptions, grid: DataArray | None = None, crs: Any = None
+    ) -> None:
+        options = replace(options, surface=options.surface or "prisms", station_height="dem")
+        super().__init__(dem, options, grid)
+        self.is_lazy = any(array.chunks for array in (*self.dems, grid) if array is not None)
+        cells = self.model.georef.grid if grid is None else grid_of(grid, crs)
+        if grid is None:
+            grid = self.dems[self._heights.index(self.model.nest[0].heights)]
+        self.window = self._within_bounds(cells)
+        self._template = grid[self.window.slices]
+        self.targets = GridTargets(self.model, cells.crop(self.window))
+
+    def _within_bounds(self, cells: Grid) -> Window:
+        if self.options.bounds is None:
+            return cells.window
+        own, (west, south, east, north) = self.model.georef.grid.crs, self.options.bounds
+        if own and cells.crs and own != cells.crs:
+            way = transformer(own, cells.crs)
+            west, south, east, north = way.transform_bounds(west, south, east, north)
+        return Georeference.of(cells).window_of((west, south, east, north))
+
+    def terms(self) -> dict[str, Any]:
+        return {CORRECTION: self.targets.pull()}
+
+    def record(self) -> dict[str, Any]:
+        return super().record() | self.options.record([DEM, GRID])
+
+    def labelled(self, values: Any, name: str, attrs: dict[str, Any]) -> DataArray:
+        return label_like(values, self._template, self.targets.grid, name, attrs)
+
+    def finished(self, result: DataArray | Dataset, progress: bool) -> Any:
+        """Lazy if an input is."""
+        if not self.is_lazy:
+            with computing(progress=progress):
+                result = result.compute()
+        return made_from(result, self.files)
+
+    def run(self, progress: bool = False) -> Any:
+        self.begin()
+        attrs = {"long_name": "terrain correction", "units": "mGal", **self.record()}
+        return self.finished(self.labelled(self.targets.pull(), CORRECTION, attrs), progress)
+
+    def verify(self, result: DataArray, points: int) -> Verification:
+        return verification(self.targets, window_reader(result), points)
