@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from dask.base import tokenize
 from xarray import DataArray, Dataset
 
 from gravgrid.errors import InputError, option, options_called, warn
@@ -32,6 +33,9 @@ class GridReduction(Reduction):
         self, gravity: GridLike | None, dem: Dems | None, options: ReductionOptions
     ) -> None:
         self._gravity = None if gravity is None else _opened(gravity, options)
+        self._reader = (
+            None if self._gravity is None else window_reader(self._gravity, dtype=np.float64)
+        )
         if dem is None:
             raise InputError(f"A grid takes its heights from a DEM. Give {option('dem')}.")
         if options.zones:
@@ -71,8 +75,7 @@ class GridReduction(Reduction):
             name = source_of(self._gravity)
             if self._gravity.dtype == np.float32:
                 warn(f"{name} is float32, which rounds absolute gravity to 0.06 mGal. Use float64.")
-            reader = window_reader(self._gravity, dtype=np.float64)
-            gravity = targets.map(_gravity, reader, self._job.window, name)
+            gravity = targets.map(_gravity, self._reader, self._job.window, name)
         densities = targets.map(_densities, density) if density else options.density
         return Observed(heights, latitude + 0 * heights, densities, gravity, {})
 
@@ -80,8 +83,11 @@ class GridReduction(Reduction):
         terms, record, layers = self.terms(), self._record([GRID]), {}
         if self._gravity is not None:
             record["gravity"] = source_of(self._gravity)
+        key = tokenize(self._job.model, self._job.targets.grid, self._job.window, self._reader)
         for name in self.names:
-            values = terms[name] if name == "normal_gravity" else terms[name].astype(np.float32)
+            stored = np.float64 if name == "normal_gravity" else np.float32
+            # Named by the job, not by dask's digest of the formulas, so that a run can resume.
+            values = terms[name].map_blocks(np.asarray, stored, name=f"{name}-{key}", dtype=stored)
             # Each has the record too, as a variable taken from a dataset loses the dataset's.
             attrs = {"long_name": LONG_NAMES[name], "units": "mGal", **record}
             layers[name] = self._job.labelled(values, name, attrs)

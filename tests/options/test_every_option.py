@@ -115,17 +115,15 @@ def on_the_command_line(command, dem, data, options):
 
 
 def values_of(result):
-    return {name: np.asarray(result[name]) for name in result if result[name].ndim}
+    def plain(values):
+        return values.tolist() if values.name == "station" else np.asarray(values, float)
+
+    return {name: plain(result[name]) for name in result if result[name].ndim}
 
 
 def are_equal(first, second):
     return first.keys() == second.keys() and all(
-        pd.DataFrame(first[name]).astype(object).equals(pd.DataFrame(second[name]).astype(object))
-        or (
-            first[name].dtype.kind in "fi"
-            and np.array_equal(first[name], second[name], equal_nan=True)
-        )
-        for name in first
+        np.array_equal(first[name], second[name], equal_nan=name != "station") for name in first
     )
 
 
@@ -178,7 +176,7 @@ def test_keys_are_the_same_in_another_process():
     runs = [subprocess.Popen([sys.executable, "-Wignore", "-c", code], stdout=-1) for _ in "12"]
     first, second = (each.communicate()[0] for each in runs)
     assert first == second
-    assert b"astype" in first
+    assert b"bullard_b" in first
 
 
 def test_one_declaration_makes_an_argument_a_flag_a_key_and_a_record():
@@ -218,7 +216,7 @@ def test_numpy_values_are_plain_values():
     [{"sea": "no"}, {"bounds": (1, 2, 3)}, {"radius": "far"}, {"method": ["fast"]}, {"geoid": 30}],
 )
 def test_values_of_the_wrong_kind_are_refused(options):
-    with pytest.raises(gravgrid.InputError, match="Give|Choose"):
+    with pytest.raises(gravgrid.InputError, match=r"Give|Choose"):
         gravgrid.terrain_correction("dem.tif", **options)
 
 

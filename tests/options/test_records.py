@@ -224,5 +224,5 @@ def test_paths_give_numbers_and_progress_is_drawn(capsys):
     ],
 )
 def test_input_of_the_wrong_type_gets_advice(call):
-    with pytest.raises(InputError, match="Expected|Give"):
+    with pytest.raises(InputError, match=r"Expected|Give"):
         call()

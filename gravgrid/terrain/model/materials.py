@@ -89,7 +89,7 @@ class Materials:
             rows = np.fmin(np.fmin(around[:-2], around[1:-1]), around[2:])
             lowest = np.fmin(np.fmin(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:])
         density = dem.weights(window, heights, self.water_density) * (level > lowest)
-        level = self.above_datum(dem, window, level)
+        level = self.above_datum(dem, window, np.where(np.isnan(heights), heights, level))
         if not is_bed:
             return SheetWindow(level, density)
         return SheetWindow(self.above_datum(dem, window, heights), density, np.nan_to_num(level))
