@@ -116,3 +116,44 @@ def test_mistakes_are_named():
         formulas.free_air_correction(45, 1200)
     with pytest.raises(InputError, match="166735"):
         formulas.bullard_b(100, method="usgs", radius=20_000)
+
+
+@pytest.mark.parametrize(
+    ("call", "argument"),
+    [
+        (lambda: formulas.normal_gravity(45, formula="grs"), "`formula`"),
+        (lambda: formulas.normal_gravity(45, height=1, formula="grs67"), "`formula`"),
+        (lambda: formulas.free_air_correction(1, 45, formula="grs"), "`formula`"),
+        (lambda: formulas.bullard_b(1, method="flat"), "`method`"),
+        (lambda: formulas.bullard_b(1, method="usgs", radius=1), 'method="usgs"'),
+        (lambda: formulas.to_igsn71(980_000, "paris"), "`datum`"),
+        (lambda: formulas.tide_correction("noon", 19, 47), "`time`"),
+    ],
+)
+def test_messages_name_the_formulas_own_arguments(call, argument):
+    with pytest.raises(InputError, match=argument):
+        call()
+
+
+def test_each_option_changes_a_lazy_result_and_its_name():
+    values = xr.DataArray([40.0, 70.0]).chunk()
+    noon = np.datetime64("2021-07-01T12:00")
+    results = [
+        *(formulas.normal_gravity(values, formula=name) for name in ("grs80", "wgs84", "grs67")),
+        *(formulas.normal_gravity(values, height=9, formula=name) for name in ("grs80", "wgs84")),
+        *(formulas.free_air_correction(values, 45, formula=name) for name in ("grs80", "linear")),
+        formulas.bouguer_slab(values),
+        formulas.bouguer_slab(values, np.int64(2000)),
+        formulas.bouguer_slab(values, gravitational_constant=6.67e-11),
+        formulas.bullard_b(values),
+        formulas.bullard_b(values, 2000),
+        formulas.bullard_b(values, radius=np.float32(5000)),
+        formulas.bullard_b(values, latitude=10),
+        formulas.bullard_b(values, gravitational_constant=6.67e-11),
+        *(formulas.bullard_b(values, method=name) for name in ("whitman", "disc", "none", "usgs")),
+        formulas.bullard_b(values, 2000, method="usgs"),
+        *(formulas.to_igsn71(values, datum) for datum in ("potsdam", "vienna")),
+        *(formulas.tide_correction(noon, 19, values, height) for height in (0, 900)),
+    ]
+    assert len({result.data.name for result in results}) == len(results)
+    assert len({result.values[0] for result in results}) == len(results)
