@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from gravgrid.geometry.grid import Floats
+from gravgrid.survey.waiting import interruptibly
 
 Indices = NDArray[np.int64]
 Solve = Callable[[Floats], Any]
@@ -52,19 +53,39 @@ def _is_narrow(matrix: Any) -> bool:
     return bool(envelope < size**2 / 100)
 
 
+def _factor_in_place(matrix: Floats, strips: list[tuple[slice, slice]]) -> None:
+    """Cholesky's upper factor. Each strip of rows comes with the rows after it."""
+    for own, rest in strips:
+        done, onward = slice(own.start), slice(own.start, None)
+        matrix[own, onward] -= matrix[done, own].T @ matrix[done, onward]
+        matrix[own, own] = lapack.dpotrf(matrix[own, own])[0]
+        matrix[own, rest] = blas.dtrsm(1, matrix[own, own], matrix[own, rest], trans_a=1)
+
+
+def _invert_in_place(matrix: Floats, strips: list[tuple[slice, slice]]) -> None:
+    """From the upper factor U to the whole inverse Z, by U Z = U⁻ᵀ from the last strip up."""
+    for own, rest in reversed(strips):
+        ratios = blas.dtrsm(1, matrix[own, own], matrix[own, rest])
+        corner = lapack.dpotri(matrix[own, own])[0]
+        matrix[own, rest] = -ratios @ matrix[rest, rest]
+        matrix[rest, own] = matrix[own, rest].T
+        matrix[own, own] = corner + np.triu(corner, 1).T - matrix[own, rest] @ ratios.T
+
+
 def _dense_inverse(matrix: Any) -> tuple[Solve, Entries]:
-    factor, _ = lapack.dpotrf(matrix.toarray().T, overwrite_a=True)
-    upper, _ = lapack.dpotri(factor, overwrite_c=True)
-    return (
-        lambda right: upper @ right + right @ upper - upper.diagonal() * right,
-        lambda i, j: upper[np.minimum(i, j), np.maximum(i, j)],
-    )
+    """In strips, as one call of LAPACK holds the GIL, and so Ctrl-C, for up to a minute."""
+    inverse = matrix.toarray()
+    starts = range(0, len(inverse), _BATCH)
+    strips = [(slice(at, at + _BATCH), slice(at + _BATCH, None)) for at in starts]
+    _factor_in_place(inverse, strips)
+    _invert_in_place(inverse, strips)
+    return inverse.dot, lambda i, j: inverse[i, j]
 
 
 def _sparse_inverse(matrix: Any) -> tuple[Solve, Entries]:
-    factor, size = (
-        splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}),
-        matrix.shape[0],
+    size, options = matrix.shape[0], {"SymmetricMode": True}
+    factor = interruptibly(
+        lambda: splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
     )
 
     def entries(rows: Indices, columns: Indices) -> Floats:

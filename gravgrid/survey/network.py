@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse, special
 from scipy.sparse.csgraph import connected_components
 
-from gravgrid.errors import InputError, warn
+from gravgrid.errors import InputError, either, option, warn
 from gravgrid.geometry.grid import Floats
 from gravgrid.survey.least_squares import Fit, fit_network
 
@@ -39,7 +39,8 @@ def _check_ties(station: Any, loop: Any, names: pd.Index[Any], is_base: Any) -> 
     if (is_adrift := ~np.isin(groups, groups[is_base])).any():
         raise InputError(
             f"No loop ties these stations to a base: {listing(names[is_adrift])}. "
-            "Add a tie, give one of them as a --base, or check the names and --max-gap."
+            f"Add a tie, give one of them {either('as a --base', 'in `bases`')}, or check the "
+            f"names and {option('max_gap')}."
         )
 
 
@@ -111,7 +112,7 @@ def adjust(readings: pd.DataFrame, bases: Mapping[str, float], degree: int) -> A
         raise InputError(
             f"The drift cannot be determined in {listing(loops[is_open], 4)}: too few "
             "readings repeat a station or visit a known one. Join it to another loop, or lower "
-            "--drift-degree."
+            f"{option('drift_degree')}."
         )
     freedom = len(readings) - fit.stations.size - fit.terms.size
     unit = _unit_error(fit, freedom, is_weighted)

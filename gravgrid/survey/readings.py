@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from gravgrid.checks import check_range
-from gravgrid.errors import InputError, warn
+from gravgrid._version import __version__
+from gravgrid.checks import check_range, check_whole
+from gravgrid.errors import InputError, either, option, warn
 from gravgrid.geometry.georeference import transformer
 from gravgrid.geometry.grid import Floats
+from gravgrid.io.inputs import TableLike, as_table
+from gravgrid.io.lineage import files_of, made_from
 from gravgrid.survey.network import Adjustment, adjust, listing
 from gravgrid.survey.tide import EPOCH, longman
 from gravgrid.survey.times import utc_times
+from gravgrid.tables.headers import ColumnMap
 from gravgrid.tables.stations import StationTable
 
 _FREE_AIR_GRADIENT = 0.3086  # mGal/m
+_LEAST_GRAVITY, _MOST_GRAVITY = 970_000, 985_000  # mGal, anywhere on Earth
 _SAME_PLACE = {"longitude": 0.002, "latitude": 0.001, "x": 100.0, "y": 100.0, "height": 5.0}
 
 
@@ -53,25 +59,36 @@ def _loops(columns: StationTable, times: Any, max_gap: float) -> pd.Series[Any]:
     ).add(suffix)
 
 
-def _checked(bases: Mapping[str, float], names: Any, source: str) -> dict[str, float]:
-    held = {str(name).strip(): float(value) for name, value in bases.items()}
-    if not held:
-        raise InputError("There is no base. Give --base NAME=MGAL for a station of known gravity.")
-    for name, value in held.items():
-        check_range(f"base {name}", value, 970_000, 985_000, "mGal of absolute gravity")
-    if missing := [name for name in held if name not in set(names)]:
+def _checked_bases(bases: Any) -> dict[str, float]:
+    if not isinstance(bases, Mapping | pd.Series) or not len(bases):
+        how = either("--base NAME=MGAL", '`bases` as {"NAME": MGAL}')
+        raise InputError(f"There is no base. Give {how} for a station of known gravity.")
+    return {str(name).strip(): _absolute(name, given) for name, given in bases.items()}
+
+
+def _absolute(base: object, given: Any) -> float:
+    with suppress(TypeError, ValueError):
+        if _LEAST_GRAVITY <= float(given) <= _MOST_GRAVITY:
+            return float(given)
+    raise InputError(
+        f"{either('--base', '`bases`')} gives {base} as {given}. "
+        f"Give a number from {_LEAST_GRAVITY} to {_MOST_GRAVITY} mGal of absolute gravity."
+    )
+
+
+def _check_visited(bases: Mapping[str, float], names: Any, source: str) -> None:
+    if missing := [name for name in bases if name not in set(names)]:
         raise InputError(
             f"{source} has no usable reading of the base {listing(missing)}. "
             f"Give a name as the table has it: {listing(dict.fromkeys(names), 5)}."
         )
-    return held
 
 
 def _tide(columns: StationTable, places: pd.DataFrame, days: Floats) -> Floats:
     if "latitude" not in places:
         raise InputError(
             f"{columns.source} has x and y, but the tide needs longitude and latitude. "
-            "Give their CRS with --crs, or --no-tide."
+            f"Give their CRS with {option('crs')}, or {option('tide', False)}."
         )
     longitude, latitude, height = (
         places[name].to_numpy() for name in ("longitude", "latitude", "height")
@@ -119,7 +136,7 @@ def _report(columns: StationTable, found: Adjustment) -> dict[str, Any]:
 
 
 def adjust_survey(
-    table: pd.DataFrame,
+    table: TableLike,
     bases: Mapping[str, float],
     *,
     tide: bool = True,
@@ -128,29 +145,63 @@ def adjust_survey(
     timezone: str | None = None,
     date_order: str | None = None,
     crs: Any = None,
-    columns: Mapping[str, str] | str | None = None,
+    columns: ColumnMap = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Observed gravity at each station, from relative readings.
 
-    Args:
-        table: `station`, `time`, `reading` in mGal, position and height; and optionally `loop`,
-            `meter`, `reading_error` and `instrument_height`.
-        bases: The absolute gravity, in mGal, of one or more stations.
-        tide: False if the instrument has already corrected the readings.
-        drift_degree: Of each loop's polynomial in time.
-        max_gap: Hours between readings after which a new loop starts, without a `loop` column.
-        timezone: Of times that have no offset, such as "UTC" or "Europe/Budapest".
-        date_order: "day-first" or "month-first", for dates such as 03/04/2024.
-        crs: Of x and y.
-        columns: The table's names for canonical columns.
+    Parameters
+    ----------
+    table : pandas.DataFrame or path
+        `station`, `time`, `reading` in mGal, position and height; and optionally `loop`,
+        `meter`, `reading_error` and `instrument_height`.
+    bases : mapping of str to float
+        The absolute gravity, in mGal, of one or more stations.
+    tide : bool, default True
+        False if the instrument has already corrected the readings.
+    drift_degree : int, default 1
+        Of each loop's polynomial in time.
+    max_gap : float, default 6
+        Hours between readings after which a new loop starts, without a `loop` column.
+    timezone : str, optional
+        Of times that have no offset, such as "UTC" or "Europe/Budapest".
+    date_order : str, optional
+        "day-first" or "month-first", for dates such as 03/04/2024.
+    crs : optional
+        Of x and y.
+    columns : mapping or str, optional
+        The table's own names for canonical columns, such as ``{"x": "east"}``.
+    encoding : str, optional
+        Of a table's file in a legacy code page, such as "cp1250".
 
-    Returns:
+    Returns
+    -------
+    pandas.DataFrame
         `station`, position, `height`, `gravity` and `gravity_error`. Its attrs hold `loops`, with
         their drift in mGal per hour, and `outliers`.
+
+    Raises
+    ------
+    InputError
+        If a time is ambiguous, a station has no tie to a base, or a drift cannot be determined.
+
+    Examples
+    --------
+    >>> readings = pd.DataFrame(
+    ...     {
+    ...         "station": ["BASE", "A1", "BASE"],
+    ...         "time": ["2024-05-14 08:00Z", "2024-05-14 09:00Z", "2024-05-14 10:00Z"],
+    ...         "reading": [3120.40, 3115.91, 3120.42],
+    ...     }
+    ... ).assign(longitude=19.04, latitude=47.5, height=110.0)
+    >>> stations = gravgrid.adjust_survey(readings, {"BASE": 980_824.0}, tide=False)
+    >>> stations["gravity"].round(3).tolist(), stations.attrs["loops"][0]["drift"]
+    ([980824.0, 980819.5], 0.01)
     """
-    check_range("drift_degree", drift_degree, 0, 5, "for the polynomial")
-    check_range("max_gap", max_gap, 0.01, 1e5, "hours")
-    named = StationTable(table, columns)
+    drift_degree = check_whole("drift_degree", drift_degree, 0, 5)
+    max_gap = check_range("max_gap", max_gap, 0.01, 1e5, "hours")
+    timezone = None if timezone is None else str(timezone)  # a ZoneInfo prints as its name
+    named, held = StationTable(as_table(table, columns, encoding), columns), _checked_bases(bases)
     names, times = named.text("station"), utc_times(named, timezone, date_order)
     places, days = _places(named, names, crs), (times - EPOCH) / np.timedelta64(1, "D")
     values = named.numbers("reading") + (_tide(named, places.reindex(names), days) if tide else 0)
@@ -163,10 +214,21 @@ def adjust_survey(
         "value": values,
     }
     usable = _usable(named, pd.DataFrame(readings))
-    held = _checked(bases, usable["station"].to_numpy(), named.source)
-    found = adjust(usable, held, int(drift_degree))
+    _check_visited(held, usable["station"].to_numpy(), named.source)
+    found = adjust(usable, held, drift_degree)
     result = places.join(found.stations).rename_axis("station").reset_index()
-    options = {"tide": tide, "drift_degree": drift_degree, "max_gap": max_gap, "timezone": timezone}
-    options["date_order"] = date_order
-    result.attrs.update(source=named.source, bases=held, **options, **_report(named, found))
-    return result
+    result.attrs = {
+        "source": named.source,
+        "bases": held,
+        "tide": bool(tide),
+        "drift_degree": drift_degree,
+        "max_gap": max_gap,
+        "timezone": timezone,
+        "date_order": date_order,
+        "station_crs": None if crs is None else str(crs),
+        "input_columns": named.mapping,
+        "input_encoding": encoding,
+        "gravgrid_version": __version__,
+    }
+    result.attrs.update(_report(named, found))
+    return made_from(result, files_of(named.table))

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gravgrid.checks import check_choice
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, option
 from gravgrid.tables.stations import StationTable
 
 _OFFSET = r"(?:UTC|GMT)?\s*(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?"
@@ -39,7 +39,7 @@ def _zone(name: str) -> tzinfo:
         return ZoneInfo("UTC" if name.upper() in ("UTC", "Z") else name)
     except (KeyError, ValueError, OSError):
         raise InputError(
-            f"--timezone is {name!r}. Give one such as UTC, Europe/Budapest or +02:00."
+            f"{option('timezone')} is {name!r}. Give one such as UTC, Europe/Budapest or +02:00."
         ) from None
 
 
@@ -72,7 +72,10 @@ def _year_first(columns: StationTable, texts: list[str], order: str | None) -> l
         is_day = [any(match and int(match[k]) > 12 for match in found) for k in (1, 2)]
         if is_day[0] == is_day[1]:
             is_open = [bool(match and int(match[1]) != int(match[2])) for match in found]
-            cause = "could be day-first or month-first. Give --date-order day-first or month-first"
+            cause = (
+                "could be day-first or month-first. "
+                f"Give {option('date_order', 'day-first')} or month-first"
+            )
             _refuse(columns, texts, is_open, cause)
         order = "month-first" if is_day[1] else "day-first"
     pattern = r"\3-\2-\1" if order == "day-first" else r"\3-\1-\2"
@@ -119,7 +122,7 @@ def utc_times(
             columns,
             texts,
             is_bare,
-            "has no offset from UTC. Give --timezone, such as UTC or Europe/Budapest",
+            f"has no offset from UTC. Give {option('timezone')}, such as UTC or Europe/Budapest",
         )
         return times
     placed = (

@@ -1,5 +1,7 @@
 """Tide, times and the network adjustment."""
 
+import _thread
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ from commands import run
 from gravgrid import GravgridWarning, InputError, formulas
 from gravgrid.survey import least_squares
 from gravgrid.survey.times import utc_times
+from gravgrid.survey.waiting import interruptibly
 from gravgrid.tables.stations import StationTable
 from surveys import NOISE, synthetic_survey
 
@@ -76,8 +79,8 @@ def test_one_plain_date_settles_the_order_of_all():
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("2021-07-03 14:00", {}, "--timezone"),
-        ("03/07/2021 14:00Z", {}, "--date-order"),
+        ("2021-07-03 14:00", {}, "`timezone`"),
+        ("03/07/2021 14:00Z", {}, 'date_order="day-first"'),
         ("13/07/2021 14:00Z", {"order": "month-first"}, "cannot be read"),
         ("13/07/2021 2:00 PM", {"order": "month-first", "zone": "UTC"}, "cannot be read"),
         ("03/07/21 14:00Z", {}, "four-digit"),
@@ -107,8 +110,10 @@ def test_surveys_are_recovered_within_their_errors():
     assert alarms <= 1
 
 
+@pytest.mark.parametrize("batch", [256, 7])
 @pytest.mark.parametrize(("busiest", "largest_dense"), [(24, 1000), (4, 1000), (4, 0)])
-def test_every_solver_path_matches_dense_least_squares(monkeypatch, busiest, largest_dense):
+def test_every_solver_path_matches_dense_least_squares(monkeypatch, busiest, largest_dense, batch):
+    monkeypatch.setattr(least_squares, "_BATCH", batch)
     monkeypatch.setattr(least_squares, "_BUSIEST", busiest)
     monkeypatch.setattr(least_squares, "_LARGEST_DENSE", largest_dense)
     table, truth, _ = synthetic_survey()
@@ -155,7 +160,9 @@ def test_a_blunder_is_named_and_the_output_feeds_reduce(tmp_path):
     assert pd.read_csv(tmp_path / "a.csv").free_air_anomaly.notna().sum() == 12
 
 
-def test_what_cannot_be_adjusted_is_named():
+@pytest.mark.parametrize("batch", [256, 5])
+def test_what_cannot_be_adjusted_is_named(monkeypatch, batch):
+    monkeypatch.setattr(least_squares, "_BATCH", batch)
     table, truth, _ = synthetic_survey()
     day = pd.DataFrame(
         {"time": [f"2019-06-01T0{hour}:00Z" for hour in (1, 2, 3)], "reading": [1.0, 2, 1]}
@@ -182,3 +189,24 @@ def test_eotvos_is_the_coriolis_and_centrifugal_term_and_reaches_reduce():
     assert (moving.free_air_anomaly - still.free_air_anomaly).item() == pytest.approx(
         expected, rel=1e-3
     )
+
+
+@pytest.mark.parametrize("bases", [None, {}, [980_000], {"S0": 980}, {"S0": None}, {"S0": "high"}])
+def test_bad_bases_are_named(bases):
+    with pytest.raises(InputError, match="`bases`") as refusal:
+        gravgrid.adjust_survey(synthetic_survey()[0], bases)
+    assert "--base" in refusal.value.for_command_line
+
+
+def test_ctrl_c_does_not_wait_for_a_long_call():
+    released, ended = threading.Event(), threading.Event()
+
+    def long_call():
+        _thread.interrupt_main()
+        released.wait(60)
+        ended.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        interruptibly(long_call)
+    assert not ended.is_set()
+    released.set()
