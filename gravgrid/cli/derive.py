@@ -32,13 +32,12 @@ from gravgrid.cli.jobs import Job
 )
 @options.variable
 @options.crs
+@options.compress
 @options.workers
 @options.scheduler
 @options.overwrite
 @options.quiet
-def command(
-    source: Path, names: tuple[str, ...], variable: str | None, crs: str | None, **values: Any
-) -> None:
+def command(source: Path, names: tuple[str, ...], **values: Any) -> None:
     """Differentiate a gravity grid, or continue it upward. x is north, y east and z down.
 
     \b
@@ -49,20 +48,9 @@ def command(
       elkins, rosenbach                        mGal/km² (second vertical derivative)
       gradient-azimuth, curvature-direction    degrees from true north
     """
-    import xarray as xr
-
-    from gravgrid.fields.derivatives import field_named, option_of
+    from gravgrid.io.lineage import files_of
 
     job = Job.take(values)
-    job.check_output([source])
-    takes = {field_named(name): option_of(name) for name in names}
-    grid = gravgrid.open_grid(source, variable=variable, crs=crs)
-    # An option that no field takes goes to all, to be refused.
-    spare = values.keys() - takes.values()
-    results = [
-        gravgrid.derive(grid, field, **{key: values[key] for key in values.keys() & {own, *spare}})
-        for field, own in takes.items()
-    ]
-    several = xr.Dataset({result.name: result.variable for result in results}, results[0].coords)
-    several.attrs.update(source=source.name)
-    job.write_grid(several if len(results) > 1 else results[0])
+    result = gravgrid.derive(source, names, **values)  # lazy
+    job.check_output([source, *files_of(result)])
+    job.write_grid(result)

@@ -35,6 +35,7 @@ from gravgrid.cli.jobs import Job
 @options.crs
 @options.columns
 @options.encoding
+@options.compress
 @options.workers
 @options.overwrite
 @options.quiet

@@ -30,16 +30,16 @@ from gravgrid.cli.jobs import Job
 @options.dem_crs
 @options.dem_units
 @options.dem_nodata
+@options.compress
 @options.workers
 @options.scheduler
 @options.overwrite
 @options.quiet
 def command(source: Path, dem: Path, height: float, **values: Any) -> None:
     """Move anomalies from the ground to one level, by an equivalent layer."""
+    from gravgrid.io.lineage import files_of
+
     job = Job.take(values)
-    job.check_output([source, dem])
-    grid = gravgrid.open_grid(source, variable=values["variable"], crs=values["crs"])
-    ground = gravgrid.open_dem(
-        dem, crs=values["dem_crs"], units=values["dem_units"], nodata=values["dem_nodata"]
-    )
-    job.write_grid(gravgrid.level(grid, ground, height))
+    result = gravgrid.level(source, dem, height, **values)  # lazy
+    job.check_output([source, dem, *files_of(result)])
+    job.write_grid(result)

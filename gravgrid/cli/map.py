@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 import gravgrid
 from gravgrid.cli import options
 from gravgrid.cli.jobs import Job
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 
 @click.command("map")
@@ -55,40 +52,37 @@ if TYPE_CHECKING:
 @options.quiet
 def command(source: Path, names: tuple[str, ...], dpi: int, **values: Any) -> None:
     """Draw a grid, or a table of stations, as a map in a PNG, PDF or SVG file."""
+    from gravgrid.io.inputs import is_table
+    from gravgrid.io.lineage import files_of
     from gravgrid.io.output.pictures import PICTURE_SUFFIXES, write_picture
-    from gravgrid.io.previews import is_table
-    from gravgrid.plots.points import default_column
-    from gravgrid.tables.stations import StationTable
+    from gravgrid.plots.inputs import as_relief, open_for_map
 
     job, dem_crs = Job.take(values), values.pop("dem_crs")
     reading = values.pop("columns"), values.pop("encoding")
-    inputs = source, values["hillshade"], values["stations"]
-    job.check_output(filter(None, inputs), *PICTURE_SUFFIXES)
+    named = list(filter(None, (source, values["hillshade"], values["stations"])))
+    job.check_output(named, *PICTURE_SUFFIXES)
     data: Any
     if is_table(source):
         data = job.read_table(source, *reading)
-        if not names:
-            names = (default_column(StationTable(data)),)
-            job.say(f"Drawing {names[0]}. Pick another column with --column.")
-        values["variable"] = names
+        names = names or (_default_column(job, data),)
     else:
-        data = _open_grids(source, names, values.pop("crs"))
+        data = open_for_map(source, names, values["crs"])
+        names = tuple(data.data_vars)
     if values["hillshade"]:
-        values["hillshade"] = gravgrid.open_dem(values["hillshade"], crs=dem_crs, units="m")
+        values["hillshade"] = as_relief(values["hillshade"], dem_crs)
     if values["stations"]:
         values["stations"] = job.read_table(values["stations"], *reading)
+    job.check_output(files_of(data, values["hillshade"]), *PICTURE_SUFFIXES)
     with job.computing():
-        figure = gravgrid.plot_map(data, **values)
+        figure = gravgrid.plot_map(data, variable=names, **values)
     write_picture(figure, job.output, job.overwrite, dpi)
-    job.say(f"Wrote {job.output}: {', '.join(values.get('variable') or data.data_vars)}.")
+    job.say(f"Wrote {job.output}: {', '.join(names)}.")
 
 
-def _open_grids(source: Path, names: tuple[str, ...], crs: str | None) -> Dataset:
-    from gravgrid.io.previews import open_variables
-    from gravgrid.plots.scales import period_of
+def _default_column(job: Job, table: Any) -> str:
+    from gravgrid.plots.points import default_column
+    from gravgrid.tables.stations import StationTable
 
-    whole = open_variables(source, names, crs, None)
-    # Overviews hold means, and the mean of 1° and 359° points the wrong way.
-    if any(period_of(str(name)) for name in whole.data_vars):
-        return whole
-    return open_variables(source, names, crs, pixels=1000)
+    name = default_column(StationTable(table))
+    job.say(f"Drawing {name}. Pick another column with --column.")
+    return name

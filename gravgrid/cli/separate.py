@@ -14,6 +14,7 @@ from gravgrid.cli.jobs import Job
 from gravgrid.errors import InputError
 
 _METHODS = ["rings", "griffin", "disc", "polynomial", "continuation"]
+_MANY_CELLS = 10**9  # from here on, even laying out the tasks is a wait
 
 
 def _counts(text: str) -> list[int]:
@@ -42,6 +43,7 @@ def _counts(text: str) -> list[int]:
 @options.crs
 @options.columns
 @options.encoding
+@options.compress
 @options.workers
 @options.scheduler
 @options.overwrite
@@ -57,9 +59,14 @@ def command(
     **values: Any,
 ) -> None:
     """Split a grid into a regional and a residual field."""
+    from gravgrid.fields.separation.splitting import field_and_crs
+    from gravgrid.io.lineage import files_of
+
     job = Job.take(values)
-    grid, table_crs = _open(source, variable, crs, stations is not None)
-    inputs = [source, *grid.encoding.get("files", ())]
+    grid, _ = field_and_crs(source, variable, crs, stations is not None)
+    inputs = [source, *files_of(grid)]
+    if grid.size > _MANY_CELLS:
+        job.say(f"{source.name} has {grid.size:,} cells, so even starting will take a while.")
     if stations is None:
         if stations_output:
             raise InputError("--stations-output has nothing to hold. Give --stations too.")
@@ -70,24 +77,14 @@ def command(
     table = job.read_table(stations, columns, encoding)
     if table_job is job:
         with job.computing():
-            table = gravgrid.separate(grid, stations=table, crs=table_crs, **values)
+            table = gravgrid.separate(grid, stations=table, crs=crs, **values)
     else:
         from gravgrid.fields.separation.stations import Stations
 
-        placed, result = Stations(table, grid, table_crs), gravgrid.separate(grid, **values)
+        placed, result = Stations(table, grid, crs), gravgrid.separate(grid, **values)
         job.write_grid(result)
         table = placed.separated(gravgrid.open_grid(job.output, variable="regional"), result.attrs)
     table_job.write_table(table, "residual")
-
-
-def _open(source: Path, variable: str | None, crs: str | None, has_table: bool) -> tuple[Any, Any]:
-    """The grid and the table's CRS. Beside a table, --crs is the grid's only if that has none."""
-    if has_table and crs:
-        try:
-            return gravgrid.open_grid(source, variable=variable), crs
-        except InputError:
-            pass
-    return gravgrid.open_grid(source, variable=variable, crs=crs), crs
 
 
 def _table_job(job: Job, output: Path | None, inputs: list[Any]) -> Job:

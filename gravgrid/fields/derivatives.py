@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
-from xarray import DataArray
+from xarray import DataArray, Dataset
 
-from gravgrid._version import __version__
 from gravgrid.checks import check_choice, check_range
-from gravgrid.errors import InputError, warn
+from gravgrid.errors import InputError, option, warn
 from gravgrid.fields.frames import Frames
+from gravgrid.fields.inputs import as_field
+from gravgrid.fields.records import name_of, record
 from gravgrid.fields.spectra import Spectrum, as_one_task, check_size
 from gravgrid.geometry.grid import Floats, Grid
-from gravgrid.grids.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.grids.labels import grid_of, label_like, source_of
 from gravgrid.grids.windows import Reader, window_reader
+from gravgrid.io.inputs import GridLike
+from gravgrid.io.lineage import files_of, made_from
 
 MOST_CELLS = 25_000_000
 _EOTVOS = 1e4  # in a mGal per metre
@@ -114,50 +117,116 @@ _SYNONYMS = {
 }
 
 
-def field_named(name: str) -> str:
+def _field_named(name: str) -> str:
     """The field that a name means, whatever its case and separators."""
     squeezed = re.sub(r"[-_\s]", "", str(name).lower())
     for field in _FIELDS:
         if squeezed in f"{field} {_SYNONYMS.get(field, '')}".replace("-", "").split():
             return field
-    check_choice("field", name, _FIELDS)
-    return name
+    return check_choice("field", name, _FIELDS)
 
 
-def option_of(field: str) -> str | None:
-    """Which of `height` and `distance` a field takes."""
-    return _FIELDS[field_named(field)].option
-
-
+@overload
 def derive(
-    grid: DataArray, field: str, *, height: float | None = None, distance: float | None = None
-) -> DataArray:
+    grid: GridLike,
+    field: str,
+    *,
+    height: float | None = ...,
+    distance: float | None = ...,
+    variable: str | int | None = ...,
+    crs: Any = ...,
+    progress: bool = ...,
+) -> DataArray: ...
+@overload
+def derive(
+    grid: GridLike,
+    field: list[str] | tuple[str, ...],
+    *,
+    height: float | None = ...,
+    distance: float | None = ...,
+    variable: str | int | None = ...,
+    crs: Any = ...,
+    progress: bool = ...,
+) -> Dataset: ...
+def derive(
+    grid: GridLike,
+    field: str | list[str] | tuple[str, ...],
+    *,
+    height: float | None = None,
+    distance: float | None = None,
+    variable: str | int | None = None,
+    crs: Any = None,
+    progress: bool = False,
+) -> DataArray | Dataset:
     """A derivative or the upward continuation of gravity on one level; x north, y east, z down.
 
-    Args:
-        grid: Gravity, in mGal unless its `units` say otherwise. Voids stay void.
-        field: "upward" (in the grid's unit); "vertical", "wxz", "wyz", "horizontal-gradient",
-            "wdelta", "wxy" or "curvature" (Eötvös); "elkins" or "rosenbach" (mGal/km²);
-            "gradient-azimuth" or "curvature-direction" (degrees clockwise from true north).
-        height: For "upward": by how many metres.
-        distance: For "elkins" and "rosenbach": the inner ring's radius in metres; by default
-            the longer side of the middle cell.
+    Parameters
+    ----------
+    grid : xarray.DataArray or path
+        Gravity, in mGal unless its `units` say otherwise. Voids stay void.
+    field : str or list of str
+        "upward" (in the grid's unit); "vertical", "wxz", "wyz", "horizontal-gradient",
+        "wdelta", "wxy" or "curvature" (Eötvös); "elkins" or "rosenbach" (mGal/km²);
+        "gradient-azimuth" or "curvature-direction" (degrees clockwise from true north).
+    height : float, optional
+        For "upward": by how many metres.
+    distance : float, optional
+        For "elkins" and "rosenbach": the inner ring's radius in metres; by default the longer
+        side of the middle cell.
+    variable : str or int, optional
+        The name, or number from 1, of the band or variable, if the file has several.
+    crs : optional
+        Overrides the grid's own: anything pyproj takes, or "local" for plain metres.
+    progress : bool, default False
+        Whether to draw a bar while computing. For a lazy result, give it to `write_grid`.
 
-    Raises:
-        InputError: If an option does not suit the field, or the grid has over 25 million cells.
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        The field, or a Dataset for a list of them. Lazy if the grid is lazy or a path.
+
+    Raises
+    ------
+    InputError
+        If an option suits none of the fields, or the grid has over 25 million cells.
+
+    Examples
+    --------
+    A field that rises by 1 mGal in each kilometre eastward has a gradient of 10 Eötvös.
+
+    >>> x = np.arange(0.0, 5000, 100)
+    >>> slope = xr.DataArray(np.tile(x / 1000, (50, 1)), {"y": x, "x": x}, ("y", "x"))
+    >>> round(float(gravgrid.derive(slope, "wyz", crs="local").mean()), 6)
+    10.0
+    >>> list(gravgrid.derive(slope, ["vertical", "upward"], height=500, crs="local"))
+    ['vertical', 'upward']
     """
-    field, raster = field_named(field), as_raster(grid)
+    is_several = isinstance(field, Iterable) and not isinstance(field, str)
+    fields = list(dict.fromkeys(map(_field_named, field if is_several else [str(field)])))
+    raster = as_field(grid, variable, crs)
     check_size(raster, MOST_CELLS, "a derivative or continuation")
+    options = _checked_options(fields, Frames(grid_of(raster), source_of(raster)), height, distance)
+    inputs = record(
+        source=name_of(raster), source_variable=raster.name, input_variable=variable, input_crs=crs
+    )
+    layers = [_layer(raster, name, options, inputs, progress) for name in fields]
+    if not is_several:
+        return made_from(layers[0], files_of(raster))
+    attrs = {"fields": " ".join(fields), **options, **inputs}
+    several = Dataset({layer.name: layer.variable for layer in layers}, layers[0].coords, attrs)
+    return made_from(several, files_of(raster))
+
+
+def _layer(
+    raster: DataArray, field: str, given: dict[str, float], inputs: dict[str, Any], progress: bool
+) -> DataArray:
     cells, source = grid_of(raster), source_of(raster)
-    frames = Frames(cells, source)
-    options = _checked_options(field, frames, height, distance)
+    options = {name: value for name, value in given.items() if name == _FIELDS[field].option}
     scale, units = _unit(_FIELDS[field].order, str(raster.attrs.get("units") or ""), source)
     reader = window_reader(raster, dtype=np.float64)
     compute = partial(_derived, reader, cells, source, field, scale, options)
-    data = as_one_task(compute, raster, field, reader.token, repr(cells), scale, options)
-    attrs = {"long_name": _FIELDS[field].title, "units": units, "field": field, **options}
-    attrs |= {"source": raster.attrs.get("source", "array"), "gravgrid_version": __version__}
-    attrs |= {"source_variable": str(raster.name)} if raster.name else {}
+    data = as_one_task(compute, raster, field, (reader, cells, scale, options), progress)
+    attrs = {"long_name": _FIELDS[field].title, "units": units, "field": field, **options, **inputs}
     return label_like(data, raster, cells, field.replace("-", "_"), attrs)
 
 
@@ -167,30 +236,38 @@ def _derived(
     values = reader.read(cells.window)
     known = np.isfinite(values)
     if not known.any():
-        raise InputError(f"{source} is void everywhere. Check its nodata value and --variable.")
+        raise InputError(
+            f"{source} is void everywhere. Check its nodata value and {option('variable')}."
+        )
     spectrum = Spectrum(np.where(known, values, np.nan), Frames(cells, source))
     return np.where(known, scale * _FIELDS[field].compute(spectrum, **options), np.nan)
 
 
 def _checked_options(
-    field: str, frames: Frames, height: float | None, distance: float | None
+    fields: list[str], frames: Frames, height: float | None, distance: float | None
 ) -> dict[str, float]:
-    wanted = _FIELDS[field].option
-    for option, value in ("height", height), ("distance", distance):
-        if value is not None and option != wanted:
-            raise InputError(f"--{option} does not apply to --field {field}. Leave it out.")
-    if wanted == "height":
+    """Those that any of the fields takes."""
+    if not fields:
+        raise InputError(f"{option('field')} is empty. Choose among: {', '.join(_FIELDS)}.")
+    wanted, options = {_FIELDS[field].option for field in fields}, {}
+    for name, value in ("height", height), ("distance", distance):
+        if value is not None and name not in wanted:
+            raise InputError(
+                f"{option(name)} does not apply to {option('field', fields[0])}. Leave it out."
+            )
+    if "height" in wanted:
         if height is None:
-            raise InputError("--field upward needs --height: by how many metres to continue.")
-        check_range("height", height, 0, 1e6, "metres upward")
-        return {"height": float(height)}
-    if wanted == "distance":
+            raise InputError(
+                f"{option('field', 'upward')} needs {option('height')}: "
+                "by how many metres to continue."
+            )
+        options["height"] = check_range("height", height, 0, 1e6, "metres upward")
+    if "distance" in wanted:
         sides = np.linalg.norm(frames.middle, axis=1)
         distance = sides.max() if distance is None else distance
-        widest = max(sides.max(), (sides * frames.shape).min() / 4)
-        check_range("distance", distance, sides.min() / 10, widest, "metres on this grid")
-        return {"distance": float(distance)}
-    return {}
+        limits = sides.min() / 10, max(sides.max(), (sides * frames.shape).min() / 4)
+        options["distance"] = check_range("distance", distance, *limits, "metres on this grid")
+    return options
 
 
 def _unit(order: int | None, stated: str, source: str) -> tuple[float, str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import dask
@@ -10,19 +11,23 @@ import numpy as np
 from scipy.spatial import Delaunay, QhullError
 from threadpoolctl import threadpool_limits
 
-from gravgrid.checks import Bounds, check_range
-from gravgrid.errors import InputError, warn
+from gravgrid.checks import check_bounds, check_range
+from gravgrid.errors import InputError, option, warn
 from gravgrid.fields.lattice import lattice
 from gravgrid.fields.patches import Patches, Style
+from gravgrid.fields.records import record
 from gravgrid.geometry.crs import horizontal_crs
 from gravgrid.geometry.georeference import Georeference, transformer
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.grids.labels import label
+from gravgrid.io.inputs import TableLike, as_table
+from gravgrid.io.lineage import files_of, made_from
+from gravgrid.io.scheduling import computing
+from gravgrid.survey.waiting import interruptibly
 from gravgrid.tables import headers
 from gravgrid.tables.stations import StationTable
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
     from pyproj import CRS
     from xarray import DataArray
 
@@ -36,47 +41,79 @@ _IN_MGAL = re.compile(
 
 
 def grid(
-    table: DataFrame,
+    table: TableLike,
     column: str,
     spacing: float,
     *,
     max_distance: float | None = None,
-    bounds: Bounds | None = None,
+    bounds: Sequence[float] | Floats | None = None,
     crs: Any = None,
     grid_crs: Any = None,
     units: str | None = None,
     columns: headers.ColumnMap = None,
+    encoding: str | None = None,
+    progress: bool = False,
 ) -> DataArray:
     """Interpolate one column of a table of stations to a smooth grid, held in memory.
 
-    Args:
-        table: Stations with longitude and latitude, or x and y.
-        column: The values, whose name the result keeps.
-        spacing: The side of a cell, in metres whatever the CRS.
-        max_distance: Cells more metres than this from every station are NaN. The default
-            follows from the distances between the stations.
-        bounds: West, south, east and north, in the grid's CRS. Stations outside still count.
-        crs: That of x and y, or "local" for plain metres.
-        grid_crs: That of the result; by default the stations' own.
-        units: Those of the values, where the column's name does not tell.
-        columns: The table's own names, such as {"x": "east"}.
+    Parameters
+    ----------
+    table : pandas.DataFrame or path
+        Stations with longitude and latitude, or x and y.
+    column : str
+        The values, whose name the result keeps.
+    spacing : float
+        The side of a cell, in metres whatever the CRS.
+    max_distance : float, optional
+        Cells more metres than this from every station are NaN. The default follows from the
+        distances between the stations.
+    bounds : four floats, optional
+        West, south, east and north, in the grid's CRS. Stations outside still count.
+    crs : optional
+        That of x and y: anything pyproj takes, or "local" for plain metres.
+    grid_crs : optional
+        That of the result; by default the stations' own.
+    units : str, optional
+        Those of the values, where the column's name does not tell.
+    columns : mapping or str, optional
+        The table's own names for canonical columns, such as ``{"x": "east"}``.
+    encoding : str, optional
+        Of a table's file in a legacy code page, such as "cp1250".
+    progress : bool, default False
+        Whether to draw a bar while computing.
 
-    Returns:
+    Returns
+    -------
+    xarray.DataArray
         The grid. Its attrs hold the parameters and `cross_validation_rms`.
+
+    Raises
+    ------
+    InputError
+        If the grid would have over 50 million cells, or the stations span hardly one.
+
+    Examples
+    --------
+    >>> gravity = gravgrid.grid("data/survey.csv", "gravity", 1000, grid_crs="EPSG:32616")
+    >>> gravity.name, gravity.attrs["units"], gravity.attrs["stations"]
+    ('gravity', 'mGal', 1600)
+    >>> float(gravity.x[1] - gravity.x[0])
+    1000.0
     """
-    check_range("spacing", spacing, 1e-6, 1e6, "m")
+    column, spacing = str(column), check_range("spacing", spacing, 1e-6, 1e6, "m")
     if max_distance is not None:
-        check_range("max_distance", max_distance, spacing / 2, 2e7, "m")
-    reader = StationTable(table, columns)
+        max_distance = check_range("max_distance", max_distance, spacing / 2, 2e7, "m")
+    edges = None if bounds is None else check_bounds("bounds", bounds)
+    reader = StationTable(as_table(table, columns, encoding), columns)
     x, y, values, system = _stations(reader, column, crs, grid_crs)
-    georef = Georeference.of(lattice(x, y, system, spacing, bounds))
+    georef = Georeference.of(lattice(x, y, system, spacing, edges))
     points, duplicates = _thinned(reader, georef, x, y, values, spacing)
     indices, values = points[:, :2], points[:, 2]
     plane = _Plane.through(indices, values)
     places = georef.places(*indices.T)
     patches = Patches(indices, places, values - plane.at(*indices.T), georef.grid.window, spacing)
     # BLAS threads only contend over such small matrices, and stall if a core is taken.
-    with threadpool_limits(1, user_api="blas"):
+    with threadpool_limits(1, user_api="blas"), computing(progress=progress):
         style, errors = patches.cross_validate()
         if max_distance is None:
             max_distance = max(_usual_gap(patches), 2 * spacing)
@@ -84,26 +121,28 @@ def grid(
     if np.isnan(surface).all():
         raise InputError(
             f"No station of {reader.source} is within {max_distance:.0f} m of a cell. "
-            "Give --bounds in the grid's CRS, or a wider --max-distance."
+            f"Give {option('bounds')} in the grid's CRS, or a wider {option('max_distance')}."
         )
-    attrs = {
-        "units": units or _units_of(column),
-        "source": table.attrs.get("source"),
-        "column": column,
-        "spacing": float(spacing),
-        "max_distance": float(max_distance),
-        "bounds": None if bounds is None else [float(edge) for edge in bounds],
-        "station_crs": None if crs is None else str(crs),
-        "method": "multiquadric patches",
-        "kernel_width": float(style.width),
-        "smoothing": style.smoothing,
-        "stations": len(x),
-        "duplicates": duplicates,
-        "cross_validation_rms": _held_out_rms(errors, len(values)),
-        "cross_validation_points": len(errors),
-    }
-    known = {key: value for key, value in attrs.items() if value is not None}
-    return label(surface, georef.grid, column, known)
+    attrs = record(
+        units=units or _units_of(column),
+        source=reader.table.attrs.get("source", "table"),
+        column=column,
+        spacing=spacing,
+        max_distance=max_distance,
+        output_bounds=edges and list(edges),
+        station_crs=None if crs is None else str(crs),
+        grid_crs=grid_crs,
+        input_columns=",".join(map("=".join, reader.mapping.items())) or None,
+        input_encoding=encoding,
+        method="multiquadric patches",
+        kernel_width=float(style.width),
+        smoothing=float(style.smoothing),
+        stations=len(x),
+        duplicates=duplicates,
+        cross_validation_rms=_held_out_rms(errors, len(values)),
+        cross_validation_points=len(errors),
+    )
+    return made_from(label(surface, georef.grid, column, attrs), files_of(reader.table))
 
 
 def _held_out_rms(errors: Floats, count: int) -> float:
@@ -148,7 +187,8 @@ class _Surface(NamedTuple):
 
     def compute(self) -> Floats:
         windows = list(self.georef.grid.window.tiles(_TILE))
-        task = dask.delayed(lambda number: self.tile(windows[number]), name="grid")
+        # Not pure, whatever dask's setting: a tile's number does not say which surface it is of.
+        task = dask.delayed(lambda number: self.tile(windows[number]), name="grid", pure=False)
         tiles = dask.base.compute(*map(task, range(len(windows))))
         values = np.empty(self.georef.grid.shape)
         for window, tile in zip(windows, tiles, strict=True):
@@ -163,7 +203,7 @@ def _stations(
     names = reader.position_names(crs)
     if names[0] == "x" and crs is None:
         raise InputError(
-            f"{reader.source} has x and y. Give their CRS with --crs: "
+            f"{reader.source} has x and y. Give their CRS with {option('crs')}: "
             "a code such as EPSG:32611, or 'local' for plain metres."
         )
     values, (x, y, own) = reader.numbers(column), reader.positions(crs)
@@ -173,8 +213,8 @@ def _stations(
     system = own if grid_crs is None else _parse_grid_crs(grid_crs)
     if (own is None) != (system is None):
         raise InputError(
-            f"{reader.source} cannot be placed in --grid-crs, as just one of the two is in "
-            "local metres. Give both a CRS, or leave out --grid-crs."
+            f"{reader.source} cannot be placed in {option('grid_crs')}, as just one of the two is "
+            f"in local metres. Give both a CRS, or leave out {option('grid_crs')}."
         )
     if own and system:
         x, y = transformer(own, system).transform(x, y)
@@ -182,7 +222,7 @@ def _stations(
         if (is_lost := is_whole & ~np.isfinite(angles).all(axis=0)).any():
             raise InputError(
                 f"{reader.source}, {reader.name_rows(is_lost)}: outside {system.name}. "
-                "Check --crs and --grid-crs."
+                f"Check {option('crs')} and {option('grid_crs')}."
             )
     return x[is_whole], y[is_whole], values[is_whole], system
 
@@ -210,7 +250,8 @@ def _thinned(
     if len(blocks) < 3 or np.ptp(blocks[:, :2], axis=0).max() < 1:
         raise InputError(
             f"The stations of {reader.source} span hardly one cell of {spacing:g} m. "
-            "Give a finer --spacing, or check --crs: are x and y in degrees or kilometres?"
+            f"Give a finer {option('spacing')}, or check {option('crs')}: "
+            "are x and y in degrees or kilometres?"
         )
     return blocks, duplicates
 
@@ -226,7 +267,7 @@ def _usual_gap(patches: Patches) -> float:
     """Twice the width of the survey's wider meshes, or of the gaps round its lonelier stations."""
     lonely = np.quantile(patches.gaps, 0.99, method="lower")
     try:
-        corners = patches.places[Delaunay(patches.indices).simplices]
+        corners = patches.places[interruptibly(lambda: Delaunay(patches.indices).simplices)]
     except QhullError:  # a straight line has no triangles
         return float(2 * lonely)
     # The middle side is the distance between lines, where stations follow lines.

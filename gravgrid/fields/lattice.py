@@ -8,7 +8,7 @@ import numpy as np
 from pyproj import CRS
 
 from gravgrid.checks import Bounds
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, option
 from gravgrid.geometry.crs import map_unit
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid, Transform
@@ -37,9 +37,9 @@ def lattice(x: Floats, y: Floats, crs: CRS | None, spacing: float, bounds: Bound
         rows -= 1
     if rows * columns > MAX_CELLS:
         raise InputError(
-            f"--spacing {spacing:g} makes {rows:,} by {columns:,} cells, and the limit is "
-            f"{MAX_CELLS:,}. Give a wider one, in metres and not degrees, or give --bounds; "
-            "and look for a stray station."
+            f"{option('spacing', spacing)} makes {rows:,} by {columns:,} cells, and the limit is "
+            f"{MAX_CELLS:,}. Give a wider one, in metres and not degrees, or give "
+            f"{option('bounds')}; and look for a stray station."
         )
     return Grid((rows, columns), Transform(dx, 0.0, float(west), 0.0, -dy, float(north)), crs)
 
@@ -62,7 +62,7 @@ def _checked(bounds: Bounds, turn: float | None) -> Bounds:
     fits = not turn or (east - west <= turn and max(-south, north) <= turn / 4)
     if not (west < east and south < north and fits and np.isfinite(bounds).all()):
         raise InputError(
-            f"--bounds is {tuple(bounds)}. Give west, south, east and north in the grid's CRS."
+            f"{option('bounds')} is {bounds}. Give west, south, east and north in the grid's CRS."
         )
     return west, south, east, north
 

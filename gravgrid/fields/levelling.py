@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from xarray import DataArray
 
-from gravgrid._version import __version__
-from gravgrid.checks import check_range
-from gravgrid.errors import InputError, warn
+from gravgrid.checks import as_number, check_range
+from gravgrid.errors import InputError, option, warn
 from gravgrid.fields.background import Background
 from gravgrid.fields.edges import rim_fields
 from gravgrid.fields.equivalent_layer import EquivalentLayer
 from gravgrid.fields.frames import Frames
+from gravgrid.fields.inputs import as_field, as_one_dem
 from gravgrid.fields.padding import filled
+from gravgrid.fields.records import name_of, record
 from gravgrid.fields.spectra import as_one_task, check_size
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid
-from gravgrid.grids.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.grids.labels import grid_of, label_like, source_of
 from gravgrid.grids.sampling import Sampler
 from gravgrid.grids.windows import Reader, window_reader
+from gravgrid.io.inputs import GridLike
+from gravgrid.io.lineage import files_of, made_from
 
 MOST_CELLS = 4_200_000
 _WIDEST = 3e6  # metres; the layer lies on a flat Earth
@@ -29,21 +33,83 @@ _POOR_FIT = 0.01
 _STEEPEST = 3.0
 
 
-def level(grid: DataArray, dem: DataArray, height: float) -> DataArray:
+def level(
+    grid: GridLike,
+    dem: GridLike,
+    height: float,
+    *,
+    variable: str | int | None = None,
+    crs: Any = None,
+    dem_crs: Any = None,
+    dem_units: str | None = None,
+    dem_nodata: float | None = None,
+    progress: bool = False,
+) -> DataArray:
     """Anomalies measured on the ground, moved to one level by an equivalent layer.
 
-    Args:
-        grid: The anomalies, on the ground. The result keeps its name, unit, cells and voids.
-        dem: The ground, on any grid and in any CRS. Cells that it does not cover are void.
-        height: The level, in metres in the DEM's datum. Wherever it is below the ground, the
-            field is extrapolated downward, with a warning.
+    Parameters
+    ----------
+    grid : xarray.DataArray or path
+        The anomalies, on the ground.
+    dem : xarray.DataArray or path
+        The ground, on any grid and in any CRS. Cells that it does not cover are void.
+    height : float
+        The level, in metres in the DEM's datum. Wherever it is below the ground, the field is
+        extrapolated downward, with a warning.
+    variable : str or int, optional
+        The name, or number from 1, of the band or variable, if the file has several.
+    crs : optional
+        Overrides the grid's own: anything pyproj takes, or "local" for plain metres.
+    dem_crs : optional
+        Overrides the DEM's CRS.
+    dem_units : str, optional
+        Overrides the DEM's unit of height: "m", "ft" or "us-ft".
+    dem_nodata : float, optional
+        A value that marks voids in the DEM.
+    progress : bool, default False
+        Whether to draw a bar while computing. For a lazy result, give it to `write_grid`.
 
-    Raises:
-        InputError: If the grid has over 4.2 million cells, or the DEM does not cover it.
+    Returns
+    -------
+    xarray.DataArray
+        With the grid's name, unit, cells and voids. Lazy if the grid is lazy or a path.
+
+    Raises
+    ------
+    InputError
+        If the grid has over 4.2 million cells, or the DEM does not cover it.
+
+    Examples
+    --------
+    >>> anomalies = gravgrid.reduce(gravgrid.read_table("data/survey.csv"))
+    >>> bouguer = gravgrid.grid(anomalies, "simple_bouguer_anomaly", 1000)
+    >>> levelled = gravgrid.level(bouguer, "data/jacksboro.tif", 1100)
+    >>> levelled.name, levelled.attrs["height"], levelled.attrs["dem"]
+    ('simple_bouguer_anomaly', 1100.0, 'jacksboro.tif')
     """
-    raster = as_raster(grid)
+    height = check_range("height", height, -12_000, 100_000, "metres")
+    raster = as_field(grid, variable, crs)
     check_size(raster, MOST_CELLS, "levelling")
-    check_range("height", height, -12_000, 100_000, "metres")
+    relief = as_one_dem(dem, dem_crs, dem_units, dem_nodata)
+    attrs = record(
+        long_name=raster.attrs.get("long_name"),
+        units=raster.attrs.get("units") or "mGal",
+        height=height,
+        source=name_of(raster),
+        source_variable=raster.name,
+        input_variable=variable,
+        input_crs=crs,
+        dem=name_of(relief),
+        dem_crs=dem_crs,
+        dem_units=dem_units,
+        dem_nodata=as_number(dem_nodata),
+    )
+    values = _values(raster, relief, height, progress)
+    result = label_like(values, raster, grid_of(raster), raster.name, attrs)
+    return made_from(result, files_of(raster, relief, dem))
+
+
+def _values(raster: DataArray, dem: DataArray, height: float, progress: bool) -> Any:
     cells, source = grid_of(raster), source_of(raster)
     sides = np.linalg.norm(Frames(cells, source).middle, axis=1)
     if (sides * cells.shape).max() > _WIDEST:
@@ -51,12 +117,8 @@ def level(grid: DataArray, dem: DataArray, height: float) -> DataArray:
     ground = Sampler(dem, bilinear=True, heights=True)
     ground.check_fits(cells.crs)
     reader = window_reader(raster, dtype=np.float64)
-    compute = partial(_levelled, reader, ground, cells, source, float(height), 2 * sides.max())
-    data = as_one_task(compute, raster, "level", reader.token, ground.token, repr(cells), height)
-    attrs = {key: raster.attrs[key] for key in ("long_name", "source") if key in raster.attrs}
-    attrs |= {"units": raster.attrs.get("units") or "mGal", "height": float(height)}
-    attrs |= {"dem": dem.attrs.get("source", "array"), "gravgrid_version": __version__}
-    return label_like(data, raster, cells, raster.name, attrs)
+    compute = partial(_levelled, reader, ground, cells, source, height, 2 * sides.max())
+    return as_one_task(compute, raster, "level", (reader, ground.token, cells, height), progress)
 
 
 def _levelled(
@@ -83,13 +145,19 @@ def _usable(
     measured = np.isfinite(values)
     known: NDArray[np.bool_] = measured & np.isfinite(heights)
     if not measured.any():
-        raise InputError(f"{source} is void everywhere. Check its nodata value and --variable.")
+        raise InputError(
+            f"{source} is void everywhere. Check its nodata value and {option('variable')}."
+        )
     if not known.any():
-        raise InputError(f"{dem} covers no cell of {source}. Check both CRSs (--crs, --dem-crs).")
+        raise InputError(
+            f"{dem} covers no cell of {source}. "
+            f"Check both CRSs ({option('crs')}, {option('dem_crs')})."
+        )
     if np.nanmin(heights) < -12_000 or np.nanmax(heights) > 9_000 or (heights == -9999).any():
         raise InputError(
             f"{dem} has heights from {np.nanmin(heights):g} to {np.nanmax(heights):g} m. "
-            "Give its void value with --dem-nodata, or its unit with --dem-units."
+            f"Give its void value with {option('dem_nodata')}, "
+            f"or its unit with {option('dem_units')}."
         )
     if lost := (measured & ~known).sum():
         warn(f"{dem} has no height for {lost:,} cells of {source}. They are left void.")
@@ -97,7 +165,7 @@ def _usable(
         warn(
             f"The level of {height:g} m is below the ground in {buried:,} cells. There this is "
             "downward continuation, which is approximate and amplifies noise. "
-            f"--height {np.ceil(heights[known].max()):g} clears the ground."
+            f"{option('height', np.ceil(heights[known].max()))} clears the ground."
         )
     return known
 

@@ -18,6 +18,7 @@ from gravgrid.fields.frames import Frames
 from gravgrid.fields.padding import detrended, padded
 from gravgrid.geometry.grid import Floats
 from gravgrid.grids.labels import source_of
+from gravgrid.io.scheduling import computing
 
 Response = Callable[[Floats, Floats], NDArray[Any]]
 
@@ -70,10 +71,19 @@ def check_size(raster: DataArray, most: int, task: str) -> None:
         )
 
 
-def as_one_task(compute: Callable[[], Floats], raster: DataArray, name: str, *keys: Any) -> Any:
-    """The values for a raster's cells: computed now, or lazily if the raster is lazy."""
-    if raster.chunks is None:
+def as_one_task(
+    compute: Callable[[], Floats], raster: DataArray, name: str, keys: Any, progress: bool
+) -> Any:
+    """The values for a raster's cells: computed now, or lazily if the raster is lazy.
+
+    `keys` must hold everything that changes a value.
+    """
+    if raster.chunks is None and not progress:
         return compute()
-    task = dask.delayed(compute)(dask_key_name=f"{name}-whole-{tokenize(*keys)}")
-    whole = da.from_delayed(task, raster.shape, np.float64, name=f"{name}-{tokenize(*keys)}")
+    token = tokenize(keys)
+    task = dask.delayed(compute, name, pure=False)(dask_key_name=f"{name}-whole-{token}")
+    if raster.chunks is None:
+        with computing(progress=True):
+            return task.compute(scheduler="sync")  # on this thread, which Ctrl-C reaches
+    whole = da.from_delayed(task, raster.shape, np.float64, name=f"{name}-{token}")
     return whole.rechunk(raster.chunks)

@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, option
 from gravgrid.geometry.grid import Floats
 from gravgrid.plots.rasters import Raster
 from gravgrid.plots.scales import Scale
@@ -65,8 +65,8 @@ def _levels(values: Floats, scale: Scale, step: float, is_given: bool) -> Floats
     high = min(float(np.nanmax(values)), scale.high + span)
     if is_given and high - low > _MOST_LEVELS * step:
         raise InputError(
-            f"--contours {step:g} makes over {_MOST_LEVELS} levels from {low:.6g} to {high:.6g}. "
-            "Give a larger step, or 0 for none."
+            f"{option('contours', step)} makes over {_MOST_LEVELS} levels from {low:.6g} to "
+            f"{high:.6g}. Give a larger step, or 0 for none."
         )
     return step * np.arange(math.floor(low / step) + 1, math.ceil(high / step), dtype=float)
 

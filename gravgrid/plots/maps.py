@@ -12,81 +12,128 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
+from pandas import DataFrame
 
-from gravgrid.errors import InputError
-from gravgrid.geometry.grid import Grid
+from gravgrid.checks import as_number
+from gravgrid.errors import InputError, option
+from gravgrid.geometry.crs import horizontal_crs
+from gravgrid.geometry.grid import Floats, Grid
 from gravgrid.grids.labels import grid_of
+from gravgrid.io.inputs import GridLike, TableLike, as_table
+from gravgrid.io.scheduling import computing
 from gravgrid.plots import points, shading
 from gravgrid.plots.contours import draw_contours
+from gravgrid.plots.inputs import as_map_data, as_relief
 from gravgrid.plots.panels import Panel, panels_of
 from gravgrid.plots.rasters import Raster
 from gravgrid.plots.scales import Scale, caption, choose_scale, period_of
+from gravgrid.tables.headers import ColumnMap
+from gravgrid.tables.stations import StationTable
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
-    from xarray import DataArray, Dataset
+    from xarray import Dataset
 
 _SHADE_PIXELS = 900
 _MARGINS, _TITLE = (0.9, 1.35, 0.7, 0.4), 0.4  # inches: left, right, bottom and top of a panel
 
 
 def plot_map(
-    data: DataArray | Dataset | DataFrame,
+    data: GridLike | Dataset | TableLike,
     *,
-    variable: str | Sequence[str] | None = None,
+    variable: str | int | Sequence[str | int] | None = None,
     title: str | None = None,
-    limits: tuple[float, float] | None = None,
+    limits: Sequence[float] | Floats | None = None,
     centred: bool | None = None,
     contours: float | None = None,
-    hillshade: DataArray | None = None,
-    stations: DataFrame | None = None,
+    hillshade: GridLike | None = None,
+    stations: TableLike | None = None,
     crs: Any = None,
     stations_crs: Any = None,
+    dem_crs: Any = None,
+    columns: ColumnMap = None,
+    encoding: str | None = None,
+    progress: bool = False,
 ) -> Figure:
     """Draw a grid, or a table as coloured points, with one panel for each variable.
 
-    Args:
-        data: A grid of any size, which is read at reduced resolution, or a table.
-        variable: One name or several. By default a Dataset's all, or a table's final anomaly.
-        title: Goes above all the panels.
-        limits: The ends of the colour scale; by default the 1st and 99th percentiles.
-        centred: Whether the scale diverges from zero; by default for residuals and derivatives.
-        contours: The interval, or 0 for none; by default a round one.
-        hillshade: A DEM in any CRS.
-        stations: A table whose positions are marked.
-        crs: Of a table's x and y, or in place of a grid's own.
-        stations_crs: Of the x and y of `stations`; by default the map's.
+    Parameters
+    ----------
+    data : xarray.DataArray, xarray.Dataset, pandas.DataFrame or path
+        A grid of any size, which is read at reduced resolution, or a table.
+    variable : str or sequence of str, optional
+        What to draw; a file's bands may go by number. By default all of a grid's variables, or
+        a table's final anomaly.
+    title : str, optional
+        Goes above all the panels.
+    limits : two floats, optional
+        The ends of the colour scale; by default the 1st and 99th percentiles.
+    centred : bool, optional
+        Whether the scale diverges from zero; by default for residuals and derivatives.
+    contours : float, optional
+        The interval, or 0 for none; by default a round one.
+    hillshade : xarray.DataArray or path, optional
+        A DEM in any CRS.
+    stations : pandas.DataFrame or path, optional
+        A table whose positions are marked.
+    crs : optional
+        Of a table's x and y, or in place of a grid's own.
+    stations_crs : optional
+        Of the x and y of `stations`; by default the map's.
+    dem_crs : optional
+        Overrides the CRS of `hillshade`.
+    columns : mapping or str, optional
+        The table's own names for canonical columns, such as ``{"x": "east"}``.
+    encoding : str, optional
+        Of a table's file in a legacy code page, such as "cp1250".
+    progress : bool, default False
+        Whether to draw a bar while computing.
 
-    Returns:
-        A figure that pyplot does not manage. Save it with `savefig`.
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One that pyplot does not manage, whose `axes` are the panels. Save it with `savefig`.
 
-    Raises:
-        InputError: If there is nothing to draw, or an option or input cannot be used.
+    Raises
+    ------
+    InputError
+        If there is nothing to draw, or an option or input cannot be used.
+
+    Examples
+    --------
+    >>> figure = gravgrid.plot_map("data/survey.csv", hillshade="data/jacksboro.tif")
+    >>> len(figure.axes)
+    1
+    >>> figure.savefig("survey.png")
     """
-    _check(limits, centred, contours)
-    names = [variable] if isinstance(variable, str) else list(dict.fromkeys(variable or ()))
-    panels = panels_of(data, names, crs, None if hillshade is None else grid_of(hillshade).crs)
+    ends, step = _checked_limits(limits, centred), _checked_step(contours)
+    if stations_crs is not None:
+        horizontal_crs(stations_crs, "stations_crs")
+    names = [] if variable is None else list(dict.fromkeys(map(str, np.ravel(variable))))
+    opened, picked = as_map_data(data, names, crs, columns, encoding)
+    drawn = StationTable(opened, columns) if isinstance(opened, DataFrame) else opened
+    relief = None if hillshade is None else as_relief(hillshade, dem_crs)
+    marked = None
+    if stations is not None:
+        marked = StationTable(as_table(stations, columns, encoding), columns)
+    with computing(progress=progress):
+        panels = panels_of(drawn, picked, crs, None if relief is None else grid_of(relief).crs)
+        veils = {
+            frame: shading.veil(relief, frame.lattice(_SHADE_PIXELS))
+            for frame in {panel.frame for panel in panels}
+            if relief is not None
+        }
     figure, all_axes = _page(len(panels), panels[0].frame.tallness, bool(title))
-    veils = {
-        frame: shading.veil(hillshade, frame.lattice(_SHADE_PIXELS))
-        for frame in {panel.frame for panel in panels}
-        if hillshade is not None
-    }
     for axes, panel in zip(all_axes, panels, strict=True):
-        scale = choose_scale(panel.name, panel.values, centred, limits)
+        scale = choose_scale(panel.name, panel.values, centred, ends)
         _colour_bar(axes, _paint(axes, panel, scale), panel, scale)
         if veils:
             _shade(axes, panel, veils[panel.frame])
-        if stations is not None:
-            x, y = points.marks(stations, stations_crs, panel.frame)
-            size = float(np.clip(5000 / max(x.size, 1), 1, 14))
-            axes.scatter(
-                x, y, size, "k", edgecolors="w", lw=size**0.5 / 7, zorder=2.5, rasterized=True
-            )
+        if marked is not None:
+            _mark(axes, *points.marks(marked, stations_crs, panel.frame))
         panel.frame.dress(axes)
         if len(panels) > 1:
             axes.set_title(caption(panel.name), fontsize=11, parse_math=False)
-        _contour(axes, panel, scale, contours)
+        _contour(axes, panel, scale, step)
     if title:
         figure.suptitle(
             title, y=1 - 0.18 / figure.get_figheight(), fontsize=13, parse_math=False, wrap=True
@@ -94,14 +141,30 @@ def plot_map(
     return figure
 
 
-def _check(limits: tuple[float, float] | None, centred: bool | None, step: float | None) -> None:
-    if limits is not None:
-        if not (len(limits) == 2 and -math.inf < limits[0] < limits[1] < math.inf):
-            raise InputError(f"--limits is {tuple(limits)}. Give two numbers, the lower first.")
-        if centred and not limits[0] < 0 < limits[1]:
-            raise InputError("--centred needs --limits on either side of zero. Change or drop one.")
-    if step is not None and not 0 <= step < math.inf:
-        raise InputError(f"--contours is {step:g}. Give a positive interval, or 0 for none.")
+def _checked_limits(limits: Any, centred: bool | None) -> tuple[float, float] | None:
+    if limits is None:
+        return None
+    try:
+        low, high = map(float, limits)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not -math.inf < low < high < math.inf:
+        raise InputError(f"{option('limits')} is {limits}. Give two numbers, the lower first.")
+    if centred and not low < 0 < high:
+        raise InputError(
+            f"{option('centred', True)} needs {option('limits')} on either side of zero. "
+            "Change or drop one."
+        )
+    return low, high
+
+
+def _checked_step(contours: Any) -> float | None:
+    step = as_number(contours)
+    if contours is not None and (step is None or not 0 <= step < math.inf):
+        raise InputError(
+            f"{option('contours')} is {contours}. Give one positive interval, or 0 for none."
+        )
+    return step
 
 
 def _page(count: int, tallness: float, has_title: bool) -> tuple[Figure, list[Axes]]:
@@ -168,6 +231,11 @@ def _shade(axes: Axes, panel: Panel, veil: np.typing.NDArray[Any]) -> None:
     else:
         axes.set_facecolor("0.88")
     axes.imshow(veil, origin="upper", extent=panel.frame.extent, zorder=1)
+
+
+def _mark(axes: Axes, x: Floats, y: Floats) -> None:
+    size = float(np.clip(5000 / max(x.size, 1), 1, 14))
+    axes.scatter(x, y, size, "k", edgecolors="w", lw=size**0.5 / 7, zorder=2.5, rasterized=True)
 
 
 def _contour(axes: Axes, panel: Panel, scale: Scale, step: float | None) -> None:

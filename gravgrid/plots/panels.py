@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from pandas import DataFrame
 from pyproj import CRS
 from xarray import DataArray, Dataset
 
-from gravgrid.errors import InputError, warn
+from gravgrid.errors import InputError, option, warn
+from gravgrid.fields.inputs import as_field
 from gravgrid.geometry.grid import Floats, Grid
-from gravgrid.grids.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.grids.labels import grid_of, source_of
 from gravgrid.plots import points
 from gravgrid.plots.frames import Frame
 from gravgrid.plots.rasters import reduced
@@ -32,25 +32,21 @@ class Panel(NamedTuple):
     frame: Frame
 
 
-def panels_of(data: Any, names: Sequence[str], crs: Any, default: CRS | None) -> list[Panel]:
+def panels_of(
+    data: DataArray | Dataset | StationTable, names: Sequence[str], crs: Any, default: CRS | None
+) -> list[Panel]:
     """Those that have any value. `default` is the CRS of a table's x and y if `crs` is None."""
-    if isinstance(data, DataFrame):
-        source, panels = (
-            StationTable(data).source,
-            _of_table(StationTable(data), names, crs, default),
-        )
-    elif isinstance(data, DataArray | Dataset):
-        arrays = _chosen(data, names)
-        source, panels = source_of(arrays[0]), [_of_grid(array, crs) for array in arrays]
+    if isinstance(data, StationTable):
+        source, panels = data.source, _of_table(data, names, crs, default)
     else:
-        raise InputError(
-            f"Expected a DataArray, Dataset or DataFrame, not a {type(data).__name__}. "
-            "Open a file with gravgrid.open_grid or gravgrid.read_table."
-        )
+        arrays = [as_field(array, crs=crs) for array in _chosen(data, names)]
+        source, panels = source_of(arrays[0]), list(map(_of_grid, arrays))
     filled = [panel for panel in panels if np.isfinite(panel.values).any()]
     void = ", ".join(panel.name for panel in panels if not np.isfinite(panel.values).any())
     if not filled:
-        raise InputError(f"{source} has only voids in {void}. Map another file or --variable.")
+        raise InputError(
+            f"{source} has only voids in {void}. Map another file or {option('variable')}."
+        )
     if void:
         message = f"{source} has only voids in {void}, which is left out."
         warn(message)
@@ -66,7 +62,7 @@ def _chosen(data: DataArray | Dataset, names: Sequence[str]) -> list[DataArray]:
         arrays = {str(key): array for key, array in whole.data_vars.items() if array.ndim > 1}
     if not arrays:
         raise InputError(f"{source} has no variable with rows and columns. Give a grid.")
-    listing = f"with --variable: {', '.join(list(arrays)[:20])}."
+    listing = f"with {option('variable')}: {', '.join(list(arrays)[:20])}."
     if missing := [name for name in names if name not in arrays]:
         raise InputError(f"{source} has no {missing[0]!r}. Pick one {listing}")
     if len(names or arrays) > MOST_PANELS:
@@ -76,11 +72,8 @@ def _chosen(data: DataArray | Dataset, names: Sequence[str]) -> list[DataArray]:
     ]
 
 
-def _of_grid(array: DataArray, crs: Any) -> Panel:
+def _of_grid(array: DataArray) -> Panel:
     name = str(array.name)
-    if crs is not None:
-        array = as_raster(array)
-        array = label_like(array.data, array, grid_of(array, crs), name, array.attrs)
     values, grid = reduced(array, average=period_of(name) is None)
     if name in ("z", "value", "Band1"):
         name = str(array.attrs.get("long_name") or name)

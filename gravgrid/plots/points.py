@@ -6,10 +6,9 @@ import re
 from typing import Any
 
 import numpy as np
-from pandas import DataFrame
 from pyproj import CRS, Transformer
 
-from gravgrid.errors import InputError, warn
+from gravgrid.errors import InputError, either, option, options_called, warn
 from gravgrid.geometry.grid import Floats
 from gravgrid.plots.frames import Frame
 from gravgrid.tables.headers import UNITS
@@ -33,7 +32,8 @@ def default_column(columns: StationTable) -> str:
         if name in own:
             return own[name]
     raise InputError(
-        f"{columns.source} has no anomaly, gravity or terrain correction. Pick one with --column: "
+        f"{columns.source} has no anomaly, gravity or terrain correction. "
+        f"Pick one with {either('--column', '`variable`')}: "
         f"{', '.join(map(str, columns.table.columns[:20]))}."
     )
 
@@ -56,7 +56,9 @@ def positions(
     x, y, system = columns.positions(crs, default)
     placed = np.isfinite(x) & np.isfinite(y)
     if not placed.any():
-        raise InputError(f"{columns.source} has no row with a position. Check it, or --columns.")
+        raise InputError(
+            f"{columns.source} has no row with a position. Check it, or {option('columns')}."
+        )
     columns.complete(*columns.position_names(crs))
     if (
         crs is None
@@ -64,18 +66,22 @@ def positions(
         and (abs(x[placed]) <= 360).all()
         and (abs(y[placed]) <= 90).all()
     ):
-        warn(f"{columns.source}: x and y are taken as metres. For degrees, give --crs EPSG:4326.")
+        warn(
+            f"{columns.source}: x and y are taken as metres. "
+            f"For degrees, give {option('crs', 'EPSG:4326')}."
+        )
     return np.where(placed, x, np.nan), np.where(placed, y, np.nan), system
 
 
-def marks(stations: DataFrame, crs: Any, frame: Frame) -> tuple[Floats, Floats]:
+def marks(columns: StationTable, crs: Any, frame: Frame) -> tuple[Floats, Floats]:
     """Where on the axes the stations inside the frame go."""
-    columns = StationTable(stations)
-    x, y, system = positions(columns, crs or (None if frame.crs else "local"), frame.crs)
+    with options_called(crs="stations_crs"):
+        x, y, system = positions(columns, crs or (None if frame.crs else "local"), frame.crs)
     if (system is None) != (frame.crs is None):
         raise InputError(
             f"{columns.source} cannot be placed: either it or the map has plain metres for "
-            "coordinates, and the other a CRS. Give both one, with --crs and --stations-crs."
+            "coordinates, and the other a CRS. "
+            f"Give both one, with {option('crs')} and {option('stations_crs')}."
         )
     if system and frame.crs:
         x, y = Transformer.from_crs(system, frame.crs, always_xy=True).transform(x, y)
@@ -84,5 +90,8 @@ def marks(stations: DataFrame, crs: Any, frame: Frame) -> tuple[Floats, Floats]:
     west, east, south, north = frame.extent
     inside = (x >= west) & (x <= east) & (y >= south) & (y <= north)
     if not inside.any():
-        warn(f"No station of {columns.source} is on the map. Check --stations-crs and --columns.")
+        warn(
+            f"No station of {columns.source} is on the map. "
+            f"Check {option('stations_crs')} and {option('columns')}."
+        )
     return x[inside], y[inside]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from xarray import DataArray
 
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, option
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid, Window
 from gravgrid.grids.labels import grid_of, label, source_of
@@ -37,7 +37,7 @@ def _window_under(dem: DataArray, lattice: Grid) -> Window:
     inside = (rows >= 0) & (rows < grid.shape[0]) & (columns >= 0) & (columns < grid.shape[1])
     if not inside.any():
         raise InputError(
-            f"{source_of(dem)} lies outside the map. Give --hillshade a DEM of its area."
+            f"{source_of(dem)} lies outside the map. Give {option('hillshade')} a DEM of its area."
         )
     edges = (int(edge) for at in (rows[inside], columns[inside]) for edge in (at.min(), at.max()))
     return Window(*edges).padded(3).intersection(grid.window)

@@ -1,6 +1,6 @@
 """Derived fields against a point mass's closed forms."""
 
-import dask
+import dask.array
 import numpy as np
 import pytest
 import xarray as xr
@@ -27,6 +27,12 @@ GRIDS = {
 
 def blank(cell, crs, corner, angle, shape=SHAPE):
     return dem(np.zeros(shape), cell, crs, corner, angle).rename("g").assign_attrs(units="mGal")
+
+
+def lazy_zeros(side):
+    axis = np.arange(float(side))
+    zeros = dask.array.zeros((side, side))
+    return xr.DataArray(zeros, {"y": axis, "x": axis}, ("y", "x"), attrs={"crs": "local"})
 
 
 def offsets(array, row, column):
@@ -158,7 +164,7 @@ def test_units_are_converted_or_named():
     ("field", "options", "message"),
     [
         ("tilt", {}, "Choose one of"),
-        ("upward", {}, "needs --height"),
+        ("upward", {}, "needs `height`"),
         ("upward", {"height": -5}, "upward"),
         ("wxz", {"height": 5}, "does not apply"),
         ("elkins", {"distance": 0.5}, "metres on this grid"),
@@ -171,7 +177,7 @@ def test_bad_options_are_named(field, options, message):
 
 def test_unusable_grids_are_refused():
     small = blank(1.0, "EPSG:4326", (0, 90.5), 0, (20, 20))
-    huge = small.reindex(x=np.arange(3.0)).chunk().pad(x=(0, 6000), y=(0, 6000))
+    huge = lazy_zeros(6000)
     void = blank(*GRIDS["local"]).where(False)
     for grid, message in (small, "polar"), (huge, "at most 25,000,000"), (void, "void everywhere"):
         with pytest.raises(gravgrid.InputError, match=message):

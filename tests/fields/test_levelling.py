@@ -7,7 +7,7 @@ import pytest
 import gravgrid
 from gravgrid import GravgridWarning, InputError
 from tests.commands import run
-from tests.fields.test_derivatives import blank, misfit, offsets
+from tests.fields.test_derivatives import blank, lazy_zeros, misfit, offsets
 from tests.terrains import dem, fractal
 
 HILLS = fractal(96, 900, smoothness=2.2)
@@ -87,9 +87,9 @@ def test_bad_input_is_refused():
     grid, ground, _ = survey()
     for arguments, message in [
         ((grid, dem(HILLS, 60, "EPSG:32633", (3e5, 5e6)), 1000), "covers no cell"),
-        ((grid, ground.where(ground > 100, -32768), 1000), "--dem-nodata"),
-        ((grid, ground, np.nan), "--height"),
-        ((grid.chunk().pad(x=(0, 3000), y=(0, 3000)), ground, 1000), "at most 4,200,000"),
+        ((grid, ground.where(ground > 100, -32768), 1000), "`dem_nodata`"),
+        ((grid, ground, np.nan), "`height`"),
+        ((lazy_zeros(3000), ground, 1000), "at most 4,200,000"),
     ]:
         with pytest.raises(InputError, match=message):
             gravgrid.level(*arguments)

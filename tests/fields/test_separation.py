@@ -143,6 +143,7 @@ def test_ring_and_point_counts():
 
 def test_polynomial_is_least_squares(monkeypatch):
     monkeypatch.setattr(separation, "_TILE", 16)
+    monkeypatch.setattr(separation, "_SHARES_HELD", 4)
     field = blank(PLACES["rotated"], (40, 33))
     field[:] = np.random.default_rng(1).normal(size=field.shape)
     field[:20, :18] = np.nan
@@ -167,7 +168,7 @@ def test_a_cell_with_too_few_readings_is_void():
     [
         ({"radius": 5}, "under one cell"),
         ({"radius": 9000}, "beyond"),
-        ({}, "needs a positive --radius"),
+        ({}, "needs a positive `radius`"),
         ({"radius": 200, "degree": 2}, "belongs to"),
         ({"radius": 200, "rings": 2, "points": [4, 4, 8]}, "3 counts for 2 rings"),
         ({"radius": 200, "points": 1}, "whole number"),

@@ -12,8 +12,10 @@ from pyproj import Transformer
 import gravgrid
 from gravgrid import GravgridWarning, InputError, plot_map
 from gravgrid.grids.labels import grid_of
+from gravgrid.io.lineage import files_of
 from gravgrid.io.previews import open_variables
 from gravgrid.plots import rasters
+from gravgrid.plots.inputs import open_for_map
 from tests.commands import run
 from tests.terrains import dem, fractal
 
@@ -141,10 +143,19 @@ def test_void_variables():
 
 
 @pytest.mark.parametrize(
-    "bad", [{"limits": (2, 1)}, {"contours": -1}, {"contours": 1e-4}, {"variable": "other"}]
+    "bad",
+    [
+        {"limits": (2, 1)},
+        {"limits": 3},
+        {"contours": [1, 2]},
+        {"stations_crs": "no"},
+        {"contours": -1},
+        {"contours": 1e-4},
+        {"variable": "other"},
+    ],
 )
 def test_bad_options_are_named(bad):
-    with pytest.raises(InputError, match=f"--{next(iter(bad))}"):
+    with pytest.raises(InputError, match=f"(?<!-){next(iter(bad))}[`=]"):
         plot_map(field(ROWS), **bad)
 
 
@@ -156,3 +167,23 @@ def test_command(tmp_path):
     gravgrid.write_grid(field(fractal(200, 50)), grid)
     run("map", grid, "-o", tmp_path / "g.pdf", "--limits", -5, 40, "--title", "$1 or $2^")
     assert (tmp_path / "g.pdf").stat().st_size < 500_000
+
+
+def test_a_path_is_drawn_from_overviews_unless_it_holds_directions(tmp_path):
+    for name, columns in ("regional", 1050), ("azimuth", 4200):
+        gravgrid.write_grid(field(np.ones((8, 4200)), name), path := tmp_path / f"{name}.tif")
+        opened = open_for_map(path, [], None)
+        assert (opened[name].shape[1], files_of(opened)) == (columns, [path])
+
+
+@pytest.mark.parametrize("block", [(1, 1), (188, 188), (1, 62_500), (62_500, 1)])
+def test_a_piece_is_whole_blocks_and_small_whatever_the_grids_shape(block):
+    shape = rasters._piece_shape(*block)
+    assert not np.mod(shape, block).any()
+    assert 1e6 < np.prod(shape) < 2e6
+
+
+def test_a_long_read_is_announced(monkeypatch):
+    monkeypatch.setattr(rasters, "_MANY_CELLS", 1000)
+    with pytest.warns(GravgridWarning, match="1,600 cells to read"):
+        plot_map(field(ROWS))

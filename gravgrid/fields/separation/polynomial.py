@@ -28,9 +28,8 @@ def normal_equations(reader: Reader, degree: int, tile: Window) -> Floats:
     return np.column_stack([sums[i[:, None], i, j[:, None], j], side[i, j]])
 
 
-def solve(degree: int, shares: list[Floats]) -> Floats:
+def solve(degree: int, system: Floats) -> Floats:
     """The coefficients, by degree along the rows and along the columns."""
-    system = np.sum(shares, axis=0)
     coefficients = np.zeros((degree + 1, degree + 1))
     coefficients[_terms(degree)] = np.linalg.lstsq(system[:, :-1], system[:, -1], rcond=None)[0]
     return coefficients

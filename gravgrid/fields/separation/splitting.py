@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
-from numbers import Integral, Real
 from operator import getitem
 from typing import TYPE_CHECKING, Any, overload
 
@@ -15,16 +15,21 @@ from dask.base import tokenize
 from dask.task_spec import DataNode, List, Task, TaskRef
 from numpy.typing import NDArray
 
-from gravgrid.checks import check_choice
-from gravgrid.errors import InputError
+from gravgrid.checks import as_number, check_choice, check_whole
+from gravgrid.errors import InputError, MissingCrsError, option, options_called
+from gravgrid.fields.inputs import as_field
+from gravgrid.fields.records import name_of, record
 from gravgrid.fields.separation import polynomial
 from gravgrid.fields.separation.points import on_circles, whole_circle, whole_disc
 from gravgrid.fields.separation.rings import RingMean
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.grids.labels import as_raster, grid_of, label_like, source_of
+from gravgrid.grids.labels import grid_of, label_like, source_of
 from gravgrid.grids.packing import Packing
 from gravgrid.grids.windows import Reader, window_reader
+from gravgrid.io.inputs import GridLike, TableLike, as_table
+from gravgrid.io.lineage import files_of, made_from
+from gravgrid.io.scheduling import computing
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -37,93 +42,173 @@ Regional = Callable[[Window, NDArray[Any]], NDArray[Any]]  # from a tile and the
 METHODS = "rings", "griffin", "disc", "polynomial", "continuation"
 _TILE = 1024  # cells; never set by the input's chunks, so that the result is not
 _MOST_RINGS, _MOST_POINTS, _HIGHEST_DEGREE = 32, 360, 12
+_SHARES_HELD = 64  # tiles whose normal equations are added up by one task
 
 
 @overload
 def separate(
-    grid: xr.DataArray, radius: float | None = ..., *, stations: None = ..., **options: Any
+    grid: GridLike,
+    radius: float | None = ...,
+    *,
+    method: str = ...,
+    rings: int | None = ...,
+    points: int | Sequence[int] | NDArray[Any] | None = ...,
+    degree: int | None = ...,
+    stations: None = ...,
+    variable: str | int | None = ...,
+    crs: Any = ...,
+    columns: ColumnMap = ...,
+    encoding: str | None = ...,
+    progress: bool = ...,
 ) -> xr.Dataset: ...
 @overload
 def separate(
-    grid: xr.DataArray, radius: float | None = ..., *, stations: DataFrame, **options: Any
+    grid: GridLike,
+    radius: float | None = ...,
+    *,
+    method: str = ...,
+    rings: int | None = ...,
+    points: int | Sequence[int] | NDArray[Any] | None = ...,
+    degree: int | None = ...,
+    stations: TableLike,
+    variable: str | int | None = ...,
+    crs: Any = ...,
+    columns: ColumnMap = ...,
+    encoding: str | None = ...,
+    progress: bool = ...,
 ) -> DataFrame: ...
-def separate(  # type: ignore[misc]
-    grid: xr.DataArray,
+def separate(
+    grid: GridLike,
     radius: float | None = None,
     *,
     method: str = "rings",
     rings: int | None = None,
-    points: int | Sequence[int] | None = None,
+    points: int | Sequence[int] | NDArray[Any] | None = None,
     degree: int | None = None,
-    stations: DataFrame | None = None,
+    stations: TableLike | None = None,
+    variable: str | int | None = None,
     crs: Any = None,
     columns: ColumnMap = None,
+    encoding: str | None = None,
+    progress: bool = False,
 ) -> xr.Dataset | DataFrame:
-    """Split a field into `regional` and `residual`, which add up to it. Lazy if the grid is.
+    """Split a field into `regional` and `residual`, which add up to it.
 
-    Args:
-        grid: The field, on any CRS.
-        radius: Metres on the ground, near the depth of the sources wanted in the residual: the
-            first ring's radius, the circle's, the disc's, or the height to continue up by.
-        method: "rings" (Pintér and Szabó), "griffin" (one whole circle), "disc", "polynomial"
-            (which needs no radius) or "continuation".
-        rings: How many circles, at 1, 2, 3... times the radius; 3 by default.
-        points: The readings on each circle, or one count for all; by default 4, 4, then 8.
-        degree: Of the polynomial; 1 by default.
-        stations: A table, to be returned with the two values at its stations instead of grids.
-        crs: Of the table's x and y; by default the grid's.
-        columns: The table's own names for canonical columns.
+    Parameters
+    ----------
+    grid : xarray.DataArray or path
+        The field, on any CRS.
+    radius : float, optional
+        Metres on the ground, near the depth of the sources wanted in the residual: the first
+        ring's radius, the circle's, the disc's, or the height to continue up by.
+    method : str, default "rings"
+        "rings" (Pintér and Szabó), "griffin" (one whole circle), "disc", "polynomial" (which
+        needs no radius) or "continuation".
+    rings : int, optional
+        How many circles, at 1, 2, 3... times the radius; 3 by default.
+    points : int or sequence of int, optional
+        The readings on each circle, or one count for all; by default 4, 4, then 8.
+    degree : int, optional
+        Of the polynomial; 1 by default.
+    stations : pandas.DataFrame or path, optional
+        A table, to be returned with the two values at its stations instead of grids.
+    variable : str or int, optional
+        The name, or number from 1, of the band or variable, if the file has several.
+    crs : optional
+        Overrides the grid's own. With `stations` it is that of their x and y instead, and the
+        grid's only if that has none.
+    columns : mapping or str, optional
+        The table's own names for canonical columns, such as ``{"x": "east"}``.
+    encoding : str, optional
+        Of a table's file in a legacy code page, such as "cp1250".
+    progress : bool, default False
+        Whether to draw a bar while computing. For a lazy result, give it to `write_grid`.
 
-    Raises:
-        InputError: If the radius is under a cell or beyond the grid, or an option is unusable.
+    Returns
+    -------
+    xarray.Dataset or pandas.DataFrame
+        The two grids, lazy if the grid is lazy or a path; or `stations` with two more columns.
+
+    Raises
+    ------
+    InputError
+        If the radius is under a cell or beyond the grid, or an option is unusable.
+
+    Examples
+    --------
+    >>> gravity = gravgrid.grid("data/survey.csv", "gravity", 1000)
+    >>> parts = gravgrid.separate(gravity, 3000)
+    >>> bool(abs(parts.regional + parts.residual - gravity).max() < 1e-6)
+    True
+    >>> list(gravgrid.separate(gravity, 3000, stations="data/survey.csv").columns[-2:])
+    ['regional', 'residual']
     """
-    grid = as_raster(grid)
-    georef = Georeference.of(grid_of(grid))
     settings = _settings(method, radius, rings, points, degree)
+    field, grid_crs = field_and_crs(grid, variable, crs, stations is not None)
+    georef = Georeference.of(grid_of(field))
     if "radius" in settings:
-        _check_radius(settings["radius"], georef, source_of(grid))
+        _check_radius(settings["radius"], georef, source_of(field))
+    attrs = record(
+        units=field.attrs.get("units") or "mGal",
+        **settings,
+        source=name_of(field),
+        variable=field.name,
+        input_variable=variable,
+        input_crs=grid_crs,
+    )
     if stations is None:
-        return _separated(grid, georef, settings, fit_now=False)
+        with computing(progress=progress):
+            return _separated(field, georef, settings, attrs, fit_now=False)
     from gravgrid.fields.separation.stations import Stations
 
-    placed = Stations(stations, grid, crs, columns)
-    result = _separated(grid, georef, settings, fit_now=True)
-    return placed.separated(result["regional"], result.attrs)
+    placed = Stations(as_table(stations, columns, encoding), field, crs, columns)
+    with computing(progress=progress):
+        regional = _separated(field, georef, settings, attrs, fit_now=True)["regional"]
+    return placed.separated(regional, attrs | record(input_encoding=encoding))
+
+
+def field_and_crs(
+    grid: GridLike, variable: str | int | None, crs: Any, has_table: bool
+) -> tuple[xr.DataArray, Any]:
+    """The grid, and `crs` if it took that. Beside a table, it does so only if it has none."""
+    if has_table and crs is not None:
+        with suppress(MissingCrsError):
+            return as_field(grid, variable), None
+    return as_field(grid, variable, crs), crs
 
 
 def _settings(method: str, radius: Any, rings: Any, points: Any, degree: Any) -> dict[str, Any]:
     """The method's parameters, checked and with their defaults."""
-    check_choice("method", method, METHODS)
+    method = check_choice("method", method, METHODS)
     owned = ("rings", rings, "rings"), ("points", points, "rings"), ("degree", degree, "polynomial")
-    for option, value, owner in owned:
+    for name, value, owner in owned:
         if value is not None and method != owner:
-            raise InputError(f"--{option} belongs to --method {owner}, not {method}. Drop it.")
+            raise InputError(
+                f"{option(name)} belongs to {option('method', owner)}, not {method}. Drop it."
+            )
     if method == "polynomial":
-        degree = _whole("degree", 1 if degree is None else degree, 0, _HIGHEST_DEGREE)
+        degree = check_whole("degree", 1 if degree is None else degree, 0, _HIGHEST_DEGREE)
         return {"method": method, "degree": degree}
-    if not (isinstance(radius, Real) and float(radius) > 0):
+    if not (radius := as_number(radius) or 0) > 0:
         raise InputError(
-            f"--method {method} needs a positive --radius. "
+            f"{option('method', method)} needs a positive {option('radius')}. "
             "Give one in metres, near the depth of the sources that you look for."
         )
-    counts = {"points": _counts(rings, points)} if method == "rings" else {}
-    return {"method": method, "radius": float(radius), **counts}
-
-
-def _whole(option: str, value: Any, low: int, high: int) -> int:
-    if not (isinstance(value, Integral) and low <= int(value) <= high):
-        raise InputError(f"--{option} is {value}. Give a whole number from {low} to {high}.")
-    return int(value)
+    if method != "rings":
+        return {"method": method, "radius": radius}
+    counts = _counts(rings, points)
+    return {"method": method, "radius": radius, "rings": len(counts), "points": counts}
 
 
 def _counts(rings: Any, points: Any) -> list[int]:
     given = [] if points is None else np.ravel(points).tolist()
-    counts = [_whole("points", count, 3, _MOST_POINTS) for count in given]
+    counts = [check_whole("points", count, 3, _MOST_POINTS) for count in given]
     usual = len(counts) if len(counts) > 1 else 3
-    number = _whole("rings", usual if rings is None else rings, 1, _MOST_RINGS)
+    number = check_whole("rings", usual if rings is None else rings, 1, _MOST_RINGS)
     if len(counts) not in (0, 1, number):
         raise InputError(
-            f"--points has {len(counts)} counts for {number} rings. Give one, or one for each."
+            f"{option('points')} has {len(counts)} counts for {number} rings. "
+            "Give one, or one for each."
         )
     return counts * (number // len(counts)) if counts else [4, 4, *[8] * number][:number]
 
@@ -132,25 +217,31 @@ def _check_radius(radius: float, georef: Georeference, source: str) -> None:
     sides = georef.cell_sides()
     height, width = np.multiply(sides, georef.grid.shape)
     if min(georef.grid.shape) < 2:
-        raise InputError(f"{source} is one cell wide. Give a grid, or use --method polynomial.")
+        raise InputError(
+            f"{source} is one cell wide. Give a grid, or use {option('method', 'polynomial')}."
+        )
     if radius < 0.99 * min(sides):  # a nominal cell passes, whatever the projection's scale
         raise InputError(
-            f"--radius is {radius:g} m, under one cell of {source} ({min(sides):,.6g} m). "
-            "Give a larger one, in metres."
+            f"{option('radius')} is {radius:g} m, under one cell of {source} "
+            f"({min(sides):,.6g} m). Give a larger one, in metres."
         )
     if radius > max(height, width) / 2:
         raise InputError(
-            f"--radius is {radius:g} m, which reaches beyond {source} ({width:,.0f} by "
+            f"{option('radius')} is {radius:g} m, which reaches beyond {source} ({width:,.0f} by "
             f"{height:,.0f} m). Give at most {max(height, width) // 2:.0f}, or a larger grid."
         )
 
 
 def _separated(
-    grid: xr.DataArray, georef: Georeference, settings: dict[str, Any], fit_now: bool
+    grid: xr.DataArray,
+    georef: Georeference,
+    settings: dict[str, Any],
+    attrs: dict[str, Any],
+    fit_now: bool,
 ) -> xr.Dataset:
     is_single = np.can_cast(grid.dtype, np.float32) and Packing.from_attrs(grid.attrs).offset == 0
     reader = window_reader(grid, dtype=np.float32 if is_single else np.float64)
-    name = f"separate-{tokenize(reader.token, repr(georef.grid), settings, _TILE)}"
+    name = f"separate-{tokenize(reader, georef.grid, settings, _TILE)}"
     if settings["method"] == "continuation":
         parts = _continued(grid, reader, settings["radius"], name)
     elif settings["method"] == "polynomial":
@@ -160,15 +251,12 @@ def _separated(
         parts = _tiled(reader, name, {f"{name}-regional": DataNode(f"{name}-regional", mean)})
     if not grid.chunks:
         parts = _computed(parts)
-    attrs = {"units": grid.attrs.get("units", "mGal"), **settings}
-    named = {"source": grid.attrs.get("source"), "variable": grid.name}
-    attrs |= {key: str(value) for key, value in named.items() if value}
     layers = {
         key: label_like(part, grid, georef.grid, key, {**attrs, "long_name": f"{key} field"})
         for key, part in zip(("regional", "residual"), parts, strict=True)
     }
     variables = {key: layer.variable for key, layer in layers.items()}
-    return xr.Dataset(variables, layers["regional"].coords, attrs)
+    return made_from(xr.Dataset(variables, layers["regional"].coords, attrs), files_of(grid))
 
 
 def _computed(parts: list[da.Array]) -> list[Any]:
@@ -199,7 +287,12 @@ def _fitting(reader: Reader, degree: int, name: str, fit_now: bool) -> Graph:
     for number, tile in enumerate(_tiles(reader)):
         key = f"{name}-sums", number
         graph[key] = Task(key, polynomial.normal_equations, source, degree, tile)
-    graph[fit] = Task(fit, polynomial.solve, degree, List(*map(TaskRef, graph)))
+    shares = list(map(TaskRef, graph))
+    while len(shares) > 1:  # in a tree, as an enormous grid's shares would not fit in memory
+        key = f"{name}-sums", len(graph)
+        graph[key] = Task(key, sum, List(*shares[:_SHARES_HELD]))
+        shares = [*shares[_SHARES_HELD:], TaskRef(key)]
+    graph[fit] = Task(fit, polynomial.solve, degree, shares[0])
     if fit_now:
         graph[source.key] = DataNode(source.key, reader)
         graph = {fit: DataNode(fit, Delayed(fit, graph).compute())}
@@ -230,7 +323,8 @@ def _split(reader: Reader, find: Regional, tile: Window) -> tuple[NDArray[Any], 
 def _continued(grid: xr.DataArray, reader: Reader, height: float, name: str) -> list[da.Array]:
     from gravgrid.fields.derivatives import derive
 
-    regional = da.asarray(as_raster(derive(grid, "upward", height=height)).data)
+    with options_called(height="radius"):
+        regional = da.asarray(derive(grid, "upward", height=height).data)
     regional = regional.astype(reader.dtype).rechunk(_TILE)
     graph: Graph = {f"{name}-field": DataNode(f"{name}-field", reader)}
     for tile in _tiles(reader):

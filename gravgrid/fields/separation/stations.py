@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gravgrid.errors import InputError, warn
+from gravgrid.errors import InputError, option, warn
+from gravgrid.fields.records import record
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.grids.labels import grid_of, source_of
 from gravgrid.grids.sampling import Sampler
+from gravgrid.io.lineage import files_of, made_from
 from gravgrid.tables.stations import StationTable
 
 if TYPE_CHECKING:
@@ -34,15 +36,17 @@ class Stations:
         if np.isnan(self._values).all():
             raise InputError(
                 f"No station of {self._columns.source} lies on a value of {source_of(grid)}. "
-                "Check --crs, and that the two coordinates are not swapped (--columns)."
+                f"Check {option('crs')}, and that the two coordinates are not swapped "
+                f"({option('columns')})."
             )
+        self._crs, self._files = crs, files_of(table, grid)
         self._origin, name = "grid", str(grid.name)
         if grid.name is not None and self._columns.has(name):
             self._origin, self._values = "table", self._columns.numbers(name)
             self._columns.complete(name)
 
     def separated(self, regional: DataArray, attrs: dict[str, Any]) -> DataFrame:
-        """The table with `regional` and `residual` added."""
+        """The table with `regional` and `residual` added. `attrs` is the record of the grids."""
         found = Sampler(regional, bilinear=True).at(*self._at)
         if (missed := np.isnan(found) & self._is_placed).any():
             message = (
@@ -51,5 +55,10 @@ class Stations:
             )
             warn(message)
         table = self._columns.with_results({"regional": found, "residual": self._values - found})
-        table.attrs.update(attrs, residual_from=self._origin)
-        return table
+        table.attrs |= attrs | record(
+            source=table.attrs.get("source", "table"),
+            grid=attrs["source"],
+            station_crs=None if self._crs is None else str(self._crs),
+            residual_from=self._origin,
+        )
+        return made_from(table, self._files)
