@@ -5,7 +5,6 @@ from __future__ import annotations
 import ctypes
 import gc
 import os
-import signal
 from contextlib import suppress
 from importlib import import_module
 from typing import Any
@@ -13,6 +12,8 @@ from typing import Any
 import click
 
 from gravgrid._version import __version__
+from gravgrid.cli.console import spell_out_missing_characters
+from gravgrid.cli.interrupts import ending_on_signals
 from gravgrid.cli.reporting import plain_messages
 
 # Each is `command` in the module of that name. The summaries are here so that --help loads none.
@@ -73,12 +74,12 @@ def main() -> None:
     """Run the command line, with the settings that only a whole process may choose."""
     # Dask is the only source of parallelism; idle BLAS threads would spin beside it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Ending like Ctrl-C removes the working files.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    spell_out_missing_characters()
     # The libraries hold many objects and little garbage: spare the scans on import and on exit.
     gc.set_threshold(50_000)
     _reuse_freed_memory()
     try:
-        cli(prog_name="gravgrid")
+        with ending_on_signals():
+            cli(prog_name="gravgrid")
     finally:
         gc.freeze()

@@ -10,9 +10,9 @@ from typing import Any
 
 import click
 
+from gravgrid.cli.interrupts import INTERRUPTED
 from gravgrid.errors import GravgridWarning, InputError
-
-_INTERRUPTED = 130  # what shells report for Ctrl-C
+from gravgrid.io.memory import advice_on
 
 
 def say(message: str, *, quiet: bool = False) -> None:
@@ -37,11 +37,11 @@ def plain_messages() -> Iterator[None]:
         named = error.filename and error.strerror
         message = f"{error.filename}: {error.strerror}." if named else str(error)
         raise click.ClickException(message) from None
-    except MemoryError:
-        raise click.ClickException("Out of memory. Try fewer --workers.") from None
+    except MemoryError as error:
+        raise click.ClickException(advice_on(error).for_command_line) from None
     except KeyboardInterrupt:
         say("Interrupted.")
-        raise click.exceptions.Exit(_INTERRUPTED) from None
+        raise click.exceptions.Exit(INTERRUPTED) from None
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from dask.system import CPU_COUNT
 
 from gravgrid.checks import check_whole
 from gravgrid.errors import GravgridWarning, InputError
+from gravgrid.io.memory import WorkersMemoryError
 
 _CONNECT_SECONDS, _MOST_THREADS = 5, 4096
 
@@ -65,13 +66,26 @@ def on_threads(threads: int) -> Callable[..., Any]:
     return partial(_threaded_get, threads)
 
 
-def _threaded_get(threads: int, graph: Any, keys: Any, **options: Any) -> Any:
-    pool = ThreadPoolExecutor(threads)
+@contextmanager
+def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    """Threads whose running tasks are awaited after an error, but abandoned after Ctrl-C."""
+    pool, wait = ThreadPoolExecutor(threads), True
     try:
-        return dask.threaded.get(graph, keys, **{**options, "pool": pool})
+        yield pool
+    except KeyboardInterrupt:
+        wait = False  # nothing can stop a task that is in compiled code
+        raise
+    except MemoryError as error:
+        if threads == 1:
+            raise
+        raise WorkersMemoryError(threads) from error
     finally:
-        # After a failure, dask leaves running tasks behind, which must not outlive their files.
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait, cancel_futures=True)
+
+
+def _threaded_get(threads: int, graph: Any, keys: Any, **options: Any) -> Any:
+    with thread_pool(threads) as pool:
+        return dask.threaded.get(graph, keys, **{**options, "pool": pool})
 
 
 def _ambient(threads: int) -> Callable[..., Any]:

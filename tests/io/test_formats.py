@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from pyproj import CRS
 
-from gravgrid import InputError, __version__, write_grid
+from gravgrid import InputError, __version__, open_grid, write_grid
 from gravgrid.geometry.grid import Grid, Transform
 from gravgrid.grids.labels import grid_of, label
 from gravgrid.io.output import tiff
@@ -83,16 +83,109 @@ def test_overviews_are_means_in_tiff_and_bigtiff(tmp_path, monkeypatch, chunks, 
             assert_allclose(file.read(1), values, rtol=1e-6)
 
 
+def stretched_means(values, shape):
+    """Means over equal parts of the whole extent, from the integral of the cells."""
+
+    def sums(cells, count):
+        integral = np.insert(cells.cumsum(axis=0), 0, 0, axis=0)
+        edges, knots = np.linspace(0, len(cells), count + 1), np.arange(len(integral))
+        return np.diff([np.interp(edges, knots, column) for column in integral.T])
+
+    known = np.nan_to_num(values.astype(float)), 1.0 * ~np.isnan(values)
+    total, area = (sums(sums(part, shape[0]), shape[1]) for part in known)
+    return total / np.where(area > 1e-7, area, np.nan)
+
+
+@pytest.mark.parametrize(
+    ("shape", "chunks"),
+    [((61, 2049), 1024), ((4103, 7), 256), ((1, 515), 256), ((1030, 1027), 512)],
+)
+def test_overviews_lie_where_gdal_puts_them(tmp_path, shape, chunks):
+    values, path = heights(*shape), tmp_path / "a.tif"
+    values[:40, 250:290] = np.nan
+    write_grid(xr.Dataset({"a": result(-values), "b": result(values)}).chunk(chunks), path)
+    for level in range(1 + (max(shape) > 2048)):
+        with rasterio.open(path, overview_level=level) as file:
+            values = stretched_means(values, file.shape)
+            assert_allclose(file.read(), [-values, values], rtol=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "compress", "expected"),
+    [
+        (".tif", None, "zstd"),
+        (".tif", "zstd", "zstd"),
+        (".tif", "deflate", "deflate"),
+        (".nc", None, False),
+        (".nc", "deflate", True),
+        (".zarr", None, "blosc"),
+        (".zarr", "deflate", "zlib"),
+    ],
+)
+def test_compression(tmp_path, suffix, compress, expected):
+    path, values = tmp_path / f"a{suffix}", heights(30, 600)
+    write_grid(result(values), path, compress=compress, finish=lambda v: {"top": float(v.max())})
+    back = read(path)
+    assert_array_equal(back.tc, values)
+    assert (back.attrs | back.tc.attrs)["top"] == values.max()
+    if suffix == ".tif":
+        with rasterio.open(path, overview_level=0) as file:
+            assert file.read(1).mean() == pytest.approx(values.mean())
+        with rasterio.open(path) as file:
+            assert file.compression.name == expected
+    elif suffix == ".nc":
+        assert back.tc.encoding["zlib"] == expected
+    else:
+        assert json.loads((path / "tc/.zarray").read_bytes())["compressor"]["id"] == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "compress", "fix"), [("a.tif", "lzw", "zstd, deflate"), ("a.nc", "zstd", '="deflate"')]
+)
+def test_a_compression_that_there_is_not(tmp_path, name, compress, fix):
+    with pytest.raises(InputError, match=fix):
+        write_grid(result(heights()), tmp_path / name, compress=compress)
+
+
+@pytest.mark.filterwarnings("error:Variable.*referenced", "ignore:Consolidated metadata")
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("names", ["a", "ab"])
+def test_xarray_converts_any_output_to_any_other(tmp_path, suffix, names):
+    attrs = {"bounds": [1.0, 2.0, 3.0, 4.0], "cell_measures": "area: gone", "dtype": "bool"}
+    attrs |= {"stored_units": "ft", "columns": {"x": "E"}, "empty": {}, "sea": True, "a/b": None}
+    attrs |= {"NAME": "n", "units": "kg/m³", "source": "h\udcf6he.tif"}
+    grids = {name: result(heights(), **attrs) for name in names}
+    path = tmp_path / f"a{suffix}"
+    write_grid(xr.Dataset(grids, attrs=attrs), path)
+    kept = open_grid(path, variable="a").attrs
+    assert str(kept["output_bounds"]) == "[1.0, 2.0, 3.0, 4.0]"
+    assert not {"bounds", "stored_units"} & kept.keys()
+    if suffix == ".tif":
+        data = rioxarray.open_rasterio(path).load().to_dataset(name="a")
+    else:
+        data = xr.load_dataset(path, decode_coords="all")
+    data.to_netcdf(tmp_path / "b.nc")
+    data.to_zarr(tmp_path / "b.zarr", zarr_format=2 if suffix == ".zarr" else None)
+    for name in ("b.nc", "b.zarr"):
+        back = xr.load_dataset(tmp_path / name, decode_coords="all")
+        assert_array_equal(back.a.values.reshape(-1, 6, 8)[0], heights())
+        assert back.a.rio.crs.to_epsg() == 32611
+
+
 @pytest.mark.skipif(not shutil.which("gdalinfo"), reason="needs GDAL's command-line tools")
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @pytest.mark.parametrize(("transform", "crs"), PLACES)
-def test_gdalinfo(tmp_path, suffix, transform, crs):
+@pytest.mark.parametrize("compress", [None, "deflate"])
+def test_gdalinfo(tmp_path, suffix, transform, crs, compress):
     path, values = tmp_path / f"a{suffix}", heights(30, 600)
-    write_grid(result(values, transform, crs), path)
+    write_grid(result(values, transform, crs), path, compress=compress)
     run = subprocess.run(["gdalinfo", "-json", "-mm", path], capture_output=True, check=True)
     info = json.loads(run.stdout)
     assert not run.stderr
     assert CRS(info["coordinateSystem"]["wkt"]).to_epsg() == crs
+    assert info["coordinateSystem"]["dataAxisToSRSAxisMapping"] == (
+        [2, 1] if crs == 4326 else [1, 2]
+    )
     assert info["size"] == [600, 30]
     assert_allclose(info["geoTransform"], rasterio.Affine(*transform).to_gdal(), rtol=1e-9)
     band = info["bands"][0]
@@ -102,9 +195,10 @@ def test_gdalinfo(tmp_path, suffix, transform, crs):
 
 @pytest.mark.skipif(not shutil.which("gmt"), reason="needs GMT")
 @pytest.mark.parametrize(("transform", "crs"), [*PLACES, (SOUTH_UP, None)])
-def test_gmt(tmp_path, transform, crs):
+@pytest.mark.parametrize("compress", [None, "deflate"])
+def test_gmt(tmp_path, transform, crs, compress):
     grid = result(heights(), transform, crs)
-    write_grid(grid, tmp_path / "a.nc")
+    write_grid(grid, tmp_path / "a.nc", compress=compress)
     x, y = grid_of(grid).xy([0, 6], [0, 8])
     info = subprocess.check_output(["gmt", "grdinfo", "-Cn", "a.nc"], cwd=tmp_path).split()
     expected = [*sorted(x), *sorted(y), heights().min(), heights().max()]

@@ -1,4 +1,6 @@
+import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -7,10 +9,13 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
+from pyproj import CRS
 
 from gravgrid import GravgridWarning, InputError, open_dem, terrain_correction, write_grid
 from gravgrid.geometry.grid import Grid, Transform
 from gravgrid.grids.labels import label
+from gravgrid.io.lineage import made_from
+from gravgrid.io.output import tiff, writing
 from rasters import NORTH_UP, heights, save
 from terrains import fractal
 
@@ -113,6 +118,103 @@ def test_a_killed_run_resumes_unless_something_changed(tmp_path):
     with pytest.warns(GravgridWarning, match="discarded"):
         assert write("input.tif").resumed == 0
     assert not list(tmp_path.glob("*work"))
+
+
+def fail(*_):
+    raise InputError("Refused.")
+
+
+def leave_unfinished(grid, path):
+    with pytest.raises(InputError, match="Refused"):
+        write_grid(grid, path, finish=fail)
+
+
+@pytest.mark.parametrize("step", [None, (tiff, "write"), (writing, "publish")])
+def test_an_error_at_the_end_keeps_every_chunk(tmp_path, monkeypatch, step):
+    with monkeypatch.context() as patch:
+        if step:
+            patch.setattr(*step, fail)
+        with pytest.raises(InputError, match="Refused"):
+            write_grid(lazy(), tmp_path / "a.tif", finish=None if step else fail)
+    assert write_grid(lazy(stop_after=0), tmp_path / "a.tif").resumed == 512 * 768
+    assert [path.name for path in tmp_path.iterdir()] == ["a.tif"]
+
+
+@pytest.mark.parametrize("change", ["compress", "place", "crs"])
+def test_the_key_covers_the_compression_and_the_grid(tmp_path, change):
+    def grid(is_changed):
+        west = 60 * (is_changed and change == "place")
+        crs = CRS(f"+proj=merc +lat_ts={46 * (is_changed and change == 'crs')}")
+        return label(lazy().data, Grid((512, 768), Transform(30, 0, west, 0, -30, 0), crs))
+
+    leave_unfinished(grid(False), tmp_path / "a.tif")
+    compress = "deflate" if change == "compress" else None
+    with pytest.warns(GravgridWarning, match="discarded"):
+        assert write_grid(grid(True), tmp_path / "a.tif", compress=compress).resumed == 0
+
+
+def from_file(source, task):
+    """A grid whose name says nothing of the state of its file."""
+    source.write_text("old")
+    grid = lazy()
+    blocks = grid.data.map_blocks(task, name=str(source), meta=np.empty((0, 0), "f4"))
+    return made_from(grid.copy(data=blocks), [source])
+
+
+@pytest.mark.parametrize("is_noticed_by_the_reader", [False, True])
+def test_chunks_of_an_input_that_changed_meanwhile_are_dropped(tmp_path, is_noticed_by_the_reader):
+    source = tmp_path / "dem"
+
+    def changing(block):
+        if len(list(tmp_path.glob("*/chunks/*"))) == 2:
+            source.write_text("newer")
+            if is_noticed_by_the_reader:
+                fail()
+        return block
+
+    with pytest.raises(InputError, match="dem has changed"):
+        write_grid(from_file(source, changing), tmp_path / "a.tif", workers=1)
+    assert list(tmp_path.iterdir()) == [source]
+
+
+def test_an_input_that_changes_between_runs_or_is_out_of_reach(tmp_path):
+    source, path = tmp_path / "dem", tmp_path / "a.tif"
+    grid = from_file(source, np.negative)
+    leave_unfinished(grid, path)
+    source.write_text("newer")
+    with pytest.warns(GravgridWarning, match="discarded"):
+        leave_unfinished(grid, path)
+    source.unlink()
+    assert write_grid(grid, path).resumed == 512 * 768
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends itself a signal")
+def test_ctrl_c_abandons_a_task_whose_chunk_goes_nowhere(tmp_path):
+    path, go_on, stuck = tmp_path / "a.tif", threading.Event(), []
+
+    def stalling(block):
+        stuck.append(threading.current_thread())
+        os.kill(os.getpid(), signal.SIGINT)
+        go_on.wait(60)
+        return block
+
+    def finish(_):
+        assert stuck[0].is_alive()
+        go_on.set()
+        stuck[0].join()
+        return {}
+
+    grid = lazy()
+    stalled = grid.copy(data=grid.data.map_blocks(stalling, meta=np.empty((0, 0), "f4")))
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            write_grid(stalled, path, workers=1)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert not list(tmp_path.iterdir())
+    write_grid(-grid, path, finish=finish)
+    np.testing.assert_array_equal(open_dem(path), -heights(512, 768))
 
 
 def test_dasks_configuration_is_honoured(tmp_path):

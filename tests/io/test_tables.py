@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gravgrid import GravgridWarning, InputError, read_table, write_table
-from gravgrid.tables.stations import StationTable
+from gravgrid.tables.stations import RECORD, StationTable
 
 pytestmark = pytest.mark.filterwarnings("error::gravgrid.GravgridWarning")
 
@@ -101,7 +101,7 @@ def test_workbook_with_a_cover_a_title_and_a_padded_number(tmp_path):
 
 
 def test_a_code_page_is_guessed_aloud_or_given(read):
-    with pytest.warns(GravgridWarning, match="line 2.*--encoding"):
+    with pytest.warns(GravgridWarning, match="line 2.*`encoding`"):
         assert_clean(read(CLEAN.encode("cp1252")))
     assert read("name,x\nGyőr,1\n".encode("cp1250"), encoding="cp1250")["name"][0] == "Győr"
 
@@ -144,7 +144,7 @@ def test_unknown_names_under_a_title(read):
         ('x,y,height\n1,2,"1,234"\n', "line 2.*could be 1.234 or 1234"),
         ("x\ty\theight\n1.5\t2\t1,234\n", "could be 1.234 or 1234"),
         ("x;y;height\n1,5;2,5;987\n1;2;1.234\n", "line 3.*ambiguous"),
-        ("# c\nx,y,height\n\n1,2,l2\n", "line 4.*'l2' is not a number.*--columns"),
+        ("# c\nx,y,height\n\n1,2,l2\n", "line 4.*'l2' is not a number.*columns="),
         (b"II*\0\x08\0\0\0", "not a text table"),
         (gzip.compress(CLEAN.encode())[:-9], "cannot be unpacked"),
     ],
@@ -199,7 +199,7 @@ def test_the_sidecar_keeps_the_mapping_until_the_table_changes(read, tmp_path):
     assert not any(key.startswith("_") for key in record)
     assert StationTable(read_table(path)).numbers("height") == [4]
     path.write_text("x,y,height,ground\n1,2,5,6\n")
-    with pytest.warns(GravgridWarning, match="--columns height=ground"):
+    with pytest.warns(GravgridWarning, match='columns="height=ground"'):
         assert StationTable(read_table(path)).numbers("height") == [5]
 
 
@@ -209,9 +209,88 @@ def test_a_computed_column_replaces_a_mapped_one(read):
 
 
 def test_an_output_needs_overwrite(read, tmp_path):
-    with pytest.raises(InputError, match="--overwrite"):
-        write_table(read(CLEAN), tmp_path / "in.csv")
-    assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]
+    path = tmp_path / "out.csv"
+    path.write_text("old")
+    with pytest.raises(InputError, match="overwrite=True"):
+        write_table(read(CLEAN), path)
+    assert path.read_text() == "old"
+    write_table(read(CLEAN), path, overwrite=True)
+    assert_clean(read_table(path))
+
+
+@pytest.mark.parametrize("name", ["in.csv", "in.csv.json"])
+def test_neither_a_table_nor_its_sidecar_replaces_an_input(tmp_path, name):
+    source = tmp_path / name
+    source.write_bytes(CLEAN.encode())
+    for table in (source, read_table(source), read_table(source).assign(more=1)[1:]):
+        with pytest.raises(InputError, match="an input"):
+            write_table(table, tmp_path / "in.csv", overwrite=True)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [CLEAN.encode()]
+
+
+def test_the_record_is_read_even_after_an_edit_and_survives_conversion(read, tmp_path):
+    table, path = read(CLEAN), tmp_path / "out.csv"
+    assert RECORD not in table.attrs
+    table.attrs["dem"] = "Győr.tif"
+    write_table(table, path)
+    path.write_bytes(CLEAN.replace("note", "remark").encode())
+    written = json.loads((tmp_path / "out.csv.json").read_bytes())
+    assert json.loads(read_table(path).attrs[RECORD]) == written
+    write_table(path, tmp_path / "out.xlsx")
+    converted = read_table(tmp_path / "out.xlsx")
+    assert json.loads(converted.attrs[RECORD])["dem"] == "Győr.tif"
+    assert list(converted["station"]) == ["007", "A12"]
+
+
+@pytest.mark.parametrize("foreign", ['{"density": 1}', "[1]", "{"])
+def test_another_programs_json_is_no_record(read, tmp_path, foreign):
+    (tmp_path / "in.csv.json").write_text(foreign)
+    assert RECORD not in read(CLEAN).attrs
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_gives_the_same_values_as_numbers(form, read):
+    text, table = StationTable(read(FORMS[form])), read(FORMS[form], numeric=True)
+    assert table.select_dtypes("number").shape[1] == 3 + (form == "geosoft")
+    assert list(table["station"]) == ["007", "A12"]
+    for name in ("longitude", "latitude", "height"):
+        np.testing.assert_array_equal(StationTable(table).numbers(name), text.numbers(name))
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "expected"),
+    [
+        ("count", ["12", "-3"], [12, -3]),
+        ("anomaly", ["1.5e-3", "n/a", "", "-9999", "-999"], [0.0015, *[np.nan] * 3, -999]),
+        ("Elev (ft)", ["0100", "-999", "1,234.5"], [100, np.nan, 1234.5]),
+        ("gravity", ["9.79", "9.78"], [9.79, 9.78]),
+        ("x", ["-999", "1.0"], [-999.0, 1.0]),
+        ("station", ["1", "2"], None),
+        ("loop", ["1", ""], None),
+        ("time", ["20240101.10"], None),
+        ("code", ["007", "12"], None),
+        ("n", ["007", "12"], None),
+        ("code", ["12E3"], None),
+        ("code", ["1_000"], None),
+        ("code", ["12345678901234567890"], None),
+        ("note", ["", "none"], None),
+        ("height", ["1,234"], None),
+        ("height", ["12", "l2"], None),
+    ],
+)
+def test_which_columns_become_numbers(read, name, cells, expected):
+    rows = "".join(f"1.5\t2.5\t{cell}\n" for cell in cells)
+    column = read(f"lon\tlat\t{name}\n{rows}", numeric=True)[name]
+    if expected is None:
+        assert list(column) == cells
+    else:
+        np.testing.assert_array_equal(column.to_numpy(), np.array(expected), strict=True)
+
+
+def test_numbers_follow_the_mapping_and_leave_doubt_as_text(read):
+    content = "tag;x;top;y\n1;1,5;010;987\n2;2,5;020;1.234\n"
+    table = read(content, numeric=True, columns="station=tag,height=top:ft")
+    assert list(table.iloc[1]) == ["2", 2.5, 20, "1.234"]
 
 
 @pytest.mark.parametrize("name", ["bushveld_gravity.csv", "southern-africa-gravity.csv.xz"])

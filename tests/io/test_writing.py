@@ -111,14 +111,50 @@ def test_a_failure_leaves_the_old_file_alone(path, error, stage):
     with pytest.raises(error):
         write_grid(result(values), path, overwrite=True, finish=fail)
     assert path.read_text() == "old"
-    is_resumable = (error, stage) == (KeyboardInterrupt, "finish")
+    is_resumable = stage == "finish"
     assert len(list(path.parent.iterdir())) == 1 + is_resumable
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.nc", "a.zarr"])
+def test_finish_is_given_the_chosen_variable(tmp_path, name):
+    second = result(heights().astype(float) / 3, units="mGal", note="own")
+    data = xr.Dataset({"a": result(heights()), "b": second}, attrs={"note": "all", "radius": 5})
+    seen = []
+
+    def finish(values):
+        seen.append(values.compute())
+        return {}
+
+    summary = write_grid(data, tmp_path / name, finish=finish, finish_variable="b")
+    assert_array_equal(seen[0], second)
+    assert (seen[0].name, seen[0].attrs) == ("b", {"units": "mGal", "note": "own", "radius": 5})
+    assert summary.max == heights().max()
+    with pytest.raises(InputError, match=r"`finish_variable` is 'c'.*a, b"):
+        write_grid(data, tmp_path / "c.tif", finish=finish, finish_variable="c")
+
+
+def test_a_file_is_converted_with_all_its_variables(path, tmp_path):
+    write_grid(xr.Dataset({"a": result(heights()), "b": result(-heights(), units="E")}), path)
+    write_grid(path, tmp_path / "out.nc")
+    back = xr.load_dataset(tmp_path / "out.nc")
+    assert_array_equal([back.a, back.b], [heights(), -heights()])
+    assert back.b.units == "E"
+
+
+@pytest.mark.parametrize(
+    "derive", [lambda dem: dem, lambda dem: 2 * dem[1:] + 1, lambda dem: (-dem).to_dataset()]
+)
+def test_no_file_behind_a_grid_is_replaced(tmp_path, derive):
+    source = save(tmp_path / "dem.tif", heights())
+    for data in (derive(open_dem(source)), source):
+        with pytest.raises(InputError, match="also an input"):
+            write_grid(data, source, overwrite=True)
 
 
 def test_overwriting_drops_stale_sidecars(path):
     path.write_text("old")
     path.with_name("out.tif.aux.xml").write_text("<PAMDataset/>")
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         write_grid(result(heights()), path)
     write_grid(result(heights()), path, overwrite=True)
     assert list(path.parent.iterdir()) == [path]

@@ -7,19 +7,24 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 from xarray import DataArray
 
 from gravgrid.geometry.grid import Grid
 from gravgrid.grids.labels import label
-from gravgrid.io.output.chunks import Array, padded, parts_of
+from gravgrid.io.output.chunks import Array, Index, padded, parts_of
 from gravgrid.io.output.layout import Contents, Format, Variable
 from gravgrid.io.output.provenance import typed_provenance
 from gravgrid.io.rasters.netcdf import library_lock
+from gravgrid.io.rasters.netcdf_paths import ascii_path
 
 _MAPPING, _UNNAMED = "spatial_ref", "z"
-_BLOSC = {"id": "blosc", "cname": "zstd", "clevel": 1, "shuffle": 1, "blocksize": 0}
+_CODECS: dict[str | None, dict[str, Any]] = {
+    "zstd": {"id": "blosc", "cname": "zstd", "clevel": 1, "shuffle": 1, "blocksize": 0},
+    "deflate": {"id": "zlib", "level": 1},  # without Blosc, which a build of GDAL may lack
+}
 
 
 class NetCdf(Format):
@@ -28,19 +33,21 @@ class NetCdf(Format):
     The library compresses only in the one writer, which would keep all workers waiting.
     """
 
-    def encode(self, layers: Sequence[Array]) -> list[bytes]:
+    compressions = (None, "deflate")  # Zstandard needs a plug-in that few readers have
+
+    def encode(self, layers: Sequence[Array], index: Index) -> list[bytes]:
         return [b"" if np.isnan(values).all() else values.tobytes() for values in layers]
 
-    def decode(self, parts: Sequence[memoryview], shape: tuple[int, int]) -> Array:
-        if not parts[0]:
-            return np.full(shape, np.nan, self.dtypes[0])
-        return np.frombuffer(parts[0], self.dtypes[0]).reshape(shape)
+    def decode(self, parts: Sequence[memoryview], shape: tuple[int, int], variable: int) -> Array:
+        if not parts[variable]:
+            return np.full(shape, np.nan, self.dtypes[variable])
+        return np.frombuffer(parts[variable], self.dtypes[variable]).reshape(shape)
 
     def assemble(self, path: Path, contents: Contents, threads: int) -> None:
         import netCDF4
 
         try:
-            with library_lock(), netCDF4.Dataset(path, "w") as file:
+            with ascii_path(path) as name, library_lock(), netCDF4.Dataset(name, "w") as file:
                 self._fill(self._define(file, contents), contents)
         except RuntimeError as error:
             raise OSError(errno.EIO, str(error)) from None
@@ -54,10 +61,13 @@ class NetCdf(Format):
             target = file.createVariable(name, values.dtype, values.dims)
             _set_attrs(target, values.attrs)
             target[...] = values.to_numpy()
-        chunks, targets = [min(self.size, size) for size in contents.grid.shape], []
+        storage: dict[str, Any] = {"chunksizes": [min(self.size, size) for size in self.shape]}
+        if self.compress:
+            storage |= {"compression": "zlib", "complevel": 1, "shuffle": True}
+        targets = []
         for variable, dtype in zip(contents.variables, self.dtypes, strict=True):
             target = file.createVariable(
-                variable.name or _UNNAMED, dtype, ("y", "x"), fill_value=np.nan, chunksizes=chunks
+                variable.name or _UNNAMED, dtype, ("y", "x"), fill_value=np.nan, **storage
             )
             _set_attrs(target, _variable_attrs(variable, contents))
             target.set_auto_maskandscale(False)
@@ -76,11 +86,11 @@ class NetCdf(Format):
 class Zarr(Format):
     """Format 2, consolidated. A chunk's parts are the files of its variables' chunks."""
 
-    def encode(self, layers: Sequence[Array]) -> list[bytes]:
-        return [bytes(_codec().encode(padded(values, self.size))) for values in layers]
+    def encode(self, layers: Sequence[Array], index: Index) -> list[bytes]:
+        return [bytes(self._codec().encode(padded(values, self.size))) for values in layers]
 
-    def decode(self, parts: Sequence[memoryview], shape: tuple[int, int]) -> Array:
-        values = np.frombuffer(_codec().decode(parts[0]), self.dtypes[0])
+    def decode(self, parts: Sequence[memoryview], shape: tuple[int, int], variable: int) -> Array:
+        values = np.frombuffer(self._codec().decode(parts[variable]), self.dtypes[variable])
         return values.reshape(self.size, self.size)[: shape[0], : shape[1]]
 
     def assemble(self, path: Path, contents: Contents, threads: int) -> None:
@@ -88,9 +98,10 @@ class Zarr(Format):
         whole = {"zarr_consolidated_format": 1, "metadata": metadata}
         for key, value in {**metadata, ".zmetadata": whole}.items():
             (path / key).parent.mkdir(parents=True, exist_ok=True)
-            (path / key).write_text(json.dumps(value, indent=1))
+            (path / key).write_bytes(json.dumps(value, indent=1).encode())
+        (path / "pam.aux.xml").write_bytes(_placing(contents))
         for name, values in _coordinates(contents.grid).items():
-            (path / name / "0").write_bytes(_codec().encode(np.atleast_1d(values.to_numpy())))
+            (path / name / "0").write_bytes(self._codec().encode(np.atleast_1d(values.to_numpy())))
         for row, column in contents.headers:
             parts = parts_of(contents.work.load((row, column)))
             for variable, part in zip(contents.variables, parts, strict=True):
@@ -98,17 +109,29 @@ class Zarr(Format):
 
     def _metadata(self, contents: Contents) -> dict[str, Any]:
         metadata = {".zgroup": {"zarr_format": 2}, ".zattrs": _global_attrs(contents)}
-        coordinates = _coordinates(contents.grid)
-        for name, values in coordinates.items():
-            metadata[f"{name}/.zarray"] = _zarray(values.shape, values.shape, values.dtype, None)
+        for name, values in _coordinates(contents.grid).items():
+            metadata[f"{name}/.zarray"] = self._zarray(
+                values.shape, values.shape, values.dtype, None
+            )
             metadata[f"{name}/.zattrs"] = {**values.attrs, "_ARRAY_DIMENSIONS": values.dims}
-        # GDAL looks for the CRS here, not in the grid mapping.
-        placed = {"_ARRAY_DIMENSIONS": ["y", "x"], "_CRS": {"wkt": coordinates[_MAPPING].crs_wkt}}
+        placed = {"_ARRAY_DIMENSIONS": ["y", "x"]}
         for variable, dtype in zip(contents.variables, self.dtypes, strict=True):
             name, chunks = variable.name or _UNNAMED, (self.size, self.size)
-            metadata[f"{name}/.zarray"] = _zarray(contents.grid.shape, chunks, dtype, "NaN")
+            metadata[f"{name}/.zarray"] = self._zarray(contents.grid.shape, chunks, dtype, "NaN")
             metadata[f"{name}/.zattrs"] = _variable_attrs(variable, contents) | placed
         return metadata
+
+    def _codec(self) -> Any:
+        from numcodecs import get_codec
+
+        return get_codec(_CODECS[self.compress])
+
+    def _zarray(
+        self, shape: Sequence[int], chunks: Sequence[int], dtype: np.dtype[Any], fill: str | None
+    ) -> dict[str, Any]:
+        layout = {"shape": shape, "chunks": chunks, "dtype": dtype.str, "fill_value": fill}
+        coding = {"order": "C", "compressor": _CODECS[self.compress], "filters": None}
+        return {"zarr_format": 2, **layout, **coding}
 
 
 def _set_attrs(target: Any, attrs: dict[Any, Any]) -> None:
@@ -117,17 +140,21 @@ def _set_attrs(target: Any, attrs: dict[Any, Any]) -> None:
         target.setncattr(key, value.encode(errors="replace") if isinstance(value, str) else value)
 
 
-def _codec() -> Any:
-    from numcodecs import get_codec
+def _placing(contents: Contents) -> bytes:
+    """The CRS for GDAL before 3.9, which ignores the grid mapping.
 
-    return get_codec(_BLOSC)
-
-
-def _zarray(
-    shape: Sequence[int], chunks: Sequence[int], dtype: np.dtype[Any], fill: str | None
-) -> dict[str, Any]:
-    layout = {"shape": shape, "chunks": chunks, "dtype": dtype.str, "fill_value": fill}
-    return {"zarr_format": 2, **layout, "order": "C", "compressor": _BLOSC, "filters": None}
+    Its other way, the attribute `_CRS`, is a dictionary, which xarray cannot save as netCDF.
+    """
+    wkt = _coordinates(contents.grid)[_MAPPING].crs_wkt
+    axes = contents.grid.crs.axis_info if contents.grid.crs else []
+    directions = [axis.direction for axis in axes]
+    is_y_first = directions == ["north", "east"] or (axes and axes[0].name == "Northing")
+    root = ElementTree.Element("PAMDataset")
+    for variable in contents.variables:
+        array = ElementTree.SubElement(root, "Array", name=f"/{variable.name or _UNNAMED}")
+        mapping = "1,2" if is_y_first else "2,1"  # each axis's dimension
+        ElementTree.SubElement(array, "SRS", dataAxisToSRSAxisMapping=mapping).text = wkt
+    return ElementTree.tostring(root, encoding="unicode").encode()
 
 
 def _coordinates(grid: Grid) -> dict[str, DataArray]:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gravgrid.io.output.summary import Summary
+from gravgrid.io.output.summary import GridSummary
 
 Index = tuple[int, int]
 Array = NDArray[Any]
@@ -22,11 +22,11 @@ _PREFIX = struct.Struct("<II")  # checksum of all that follows; length of the he
 class Header(NamedTuple):
     """Each variable's statistics, and where each part starts and ends in the chunk."""
 
-    summaries: list[Summary]
+    summaries: list[GridSummary]
     spans: list[tuple[int, int]]
 
 
-def pack(summaries: Sequence[Summary], parts: Sequence[bytes]) -> bytes:
+def pack(summaries: Sequence[GridSummary], parts: Sequence[bytes]) -> bytes:
     header = json.dumps([summaries, [len(part) for part in parts]]).encode()
     checksum = zlib.crc32(header)
     for part in parts:
@@ -43,7 +43,7 @@ def header_of(chunk: bytes) -> Header:
     start = _PREFIX.size + _PREFIX.unpack_from(chunk)[1]
     summaries, sizes = json.loads(chunk[_PREFIX.size : start])
     spans = list(pairwise(accumulate(sizes, initial=start)))
-    return Header([Summary(*summary) for summary in summaries], spans)
+    return Header([GridSummary(*summary) for summary in summaries], spans)
 
 
 def parts_of(chunk: bytes) -> list[memoryview]:

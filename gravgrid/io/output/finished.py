@@ -17,13 +17,13 @@ Load = Callable[[Index], bytes]
 
 
 class Finished:
-    """Cells of the first variable. A copy sent to another process loads chunks by `remote`."""
+    """Cells of one variable. A copy sent to another process loads chunks by `remote`."""
 
     ndim = 2
 
-    def __init__(self, form: Format, shape: tuple[int, int], load: Load, remote: Load) -> None:
-        self.shape, self.dtype = shape, form.dtypes[0]
-        self._form, self._load, self._remote = form, load, remote
+    def __init__(self, form: Format, variable: int, load: Load, remote: Load) -> None:
+        self.shape, self.dtype = form.shape, form.dtypes[variable]
+        self._form, self._variable, self._load, self._remote = form, variable, load, remote
         self._token = uuid4().hex
 
     def __getstate__(self) -> dict[str, Any]:
@@ -37,9 +37,10 @@ class Finished:
         window = Window(*slices[0].indices(rows)[:2], *slices[1].indices(columns)[:2])
         values, size = np.empty(window.shape, self.dtype), self._form.size
         for part in window.tiles(size):
-            chunk = part.coarsened(size).refined(size).intersection(Window(0, rows, 0, columns))
-            parts = parts_of(self._load((part.top // size, part.left // size)))
-            values[part.within(window)] = self._form.decode(parts, chunk.shape)[part.within(chunk)]
+            index = part.top // size, part.left // size
+            chunk = self._form.window(index)
+            cells = self._form.decode(parts_of(self._load(index)), chunk.shape, self._variable)
+            values[part.within(window)] = cells[part.within(chunk)]
         return values
 
     def lazy(self) -> da.Array:

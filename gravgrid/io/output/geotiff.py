@@ -6,135 +6,138 @@ import errno
 import math
 import warnings
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import rasterio
-from numcodecs import Zstd
+from numcodecs import Zlib, Zstd
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from gravgrid.geometry.crs import LOCAL_WKT
 from gravgrid.geometry.grid import Window
-from gravgrid.io.output import tiff
+from gravgrid.io.output import overviews, tiff
 from gravgrid.io.output.chunks import Array, Index, padded
 from gravgrid.io.output.layout import Contents, Format
+from gravgrid.io.output.overviews import Shape, coarser, rescaled
 from gravgrid.io.output.provenance import provenance
-from gravgrid.io.output.summary import Summary
+from gravgrid.io.output.summary import GridSummary
 from gravgrid.io.output.tiff import TILE, Level, Tile
 from gravgrid.io.output.workspace import read_span
 from gravgrid.io.rasters.gdal import root_cause
+from gravgrid.io.scheduling import thread_pool
 
-# From one overview to the next. They add a fifteenth to the work, where halving adds a third.
-_STEP = 4
-_BLOCK = _STEP * TILE  # the cells along the side of what becomes one overview tile
-Tiles = dict[Index, Tile]
+_SMALL = 2 * TILE  # cells along the side of an image that needs no overview
+
+
+class _Shares(NamedTuple):
+    """What each square of `size` cells of an image adds to its overview."""
+
+    shape: Shape
+    size: int
+    parts: dict[Index, Tile]
 
 
 class GeoTiff(Format):
-    """A chunk's parts are its tiles and, if it is large enough, the overview tile of them."""
+    """A chunk's parts are its tiles, and then its share of the first overview."""
 
     @property
     def _dtype(self) -> np.dtype[Any]:
         return np.result_type(*self.dtypes)
 
-    def encode(self, layers: Sequence[Array]) -> list[bytes]:
+    def encode(self, layers: Sequence[Array], index: Index) -> list[bytes]:
         pixels = np.stack(layers, axis=-1, dtype=self._dtype)
-        parts = [_compress(pixels[tile.slices]) for tile in _whole(pixels.shape).tiles(TILE)]
-        return [*parts, _compress(_reduced(pixels))] if self.size == _BLOCK else parts
+        tiles = [self._compress(pixels[tile.slices]) for tile in _whole(pixels.shape).tiles(TILE)]
+        return [*tiles, _share(pixels, self.window(index), self.shape)]
 
-    def decode(self, parts: Sequence[memoryview], shape: tuple[int, int]) -> Array:
-        values = np.empty(shape, self.dtypes[0])
-        for tile, part in zip(_whole(shape).tiles(TILE), parts, strict=False):
-            values[tile.slices] = self._expand(part)[: tile.shape[0], : tile.shape[1], 0]
+    def decode(self, parts: Sequence[memoryview], shape: tuple[int, int], variable: int) -> Array:
+        values = np.empty(shape, self.dtypes[variable])
+        for tile, part in zip(_whole(shape).tiles(TILE), parts[:-1], strict=True):
+            values[tile.slices] = self._expand(part)[: tile.shape[0], : tile.shape[1], variable]
         return values
 
     def assemble(self, path: Path, contents: Contents, threads: int) -> None:
-        shape, (tiles, ready) = contents.grid.shape, self._stored(contents)
-        levels = [Level(shape, [tiles[index] for index in sorted(tiles)])]
-        while max(shape) > 2 * TILE:
-            shape = _whole(shape).coarsened(_STEP).shape
+        image, shares = self._stored(contents)
+        levels = [image]
+        while max(shares.shape) > _SMALL:
             spool = contents.work.scratch / f"overview-{len(levels)}"
-            tiles, ready = ready or self._overview(tiles, shape, spool, threads), {}
-            levels.append(Level(shape, [tiles[index] for index in sorted(tiles)]))
-        geo = _describe(path, contents, self._dtype)
-        tiff.write(path, levels, len(self.dtypes), 8 * self._dtype.itemsize, geo)
+            overview, shares = self._overview(shares, spool, threads)
+            levels.append(overview)
+        geo, bits = _describe(path, contents, self._dtype), 8 * self._dtype.itemsize
+        tiff.write(path, levels, len(self.dtypes), bits, str(self.compress), geo)
 
-    def _stored(self, contents: Contents) -> tuple[Tiles, Tiles]:
-        """The tiles of the image, and those of the first overview if the workers made them."""
-        image: Tiles = {}
-        overview: Tiles = {}
-        for chunk in contents.grid.window.tiles(self.size):
-            index = chunk.top // self.size, chunk.left // self.size
-            spans = contents.headers[index].spans
+    def _stored(self, contents: Contents) -> tuple[Level, _Shares]:
+        tiles: dict[Index, Tile] = {}
+        shares = _Shares(self.shape, self.size, {})
+        for index, (_, spans) in contents.headers.items():
             parts = [Tile(s[1] - s[0], partial(contents.work.read, index, s)) for s in spans]
-            image.update(zip(_indices(chunk), parts, strict=False))
-            if self.size == _BLOCK:
-                overview[index] = parts[-1]
-        return image, overview
+            shares.parts[index] = parts.pop()
+            places = (_index(tile, TILE) for tile in self.window(index).tiles(TILE))
+            tiles.update(zip(places, parts, strict=True))
+        return Level(self.shape, [tiles[index] for index in sorted(tiles)]), shares
 
-    def _overview(self, finer: Tiles, shape: tuple[int, int], spool: Path, threads: int) -> Tiles:
-        tiles: Tiles = {}
-        indices = _indices(_whole(shape))
-        with spool.open("wb") as file, ThreadPoolExecutor(threads) as pool:
-            made = pool.map(partial(self._overview_tile, finer), indices)
-            for index, data in zip(indices, made, strict=True):
-                span = file.tell(), file.tell() + len(data)
-                tiles[index] = Tile(file.write(data), partial(read_span, spool, span))
-        return tiles
+    def _overview(self, finer: _Shares, spool: Path, threads: int) -> tuple[Level, _Shares]:
+        shape = coarser(finer.shape)
+        windows, tiles, shares = list(_whole(shape).tiles(TILE)), [], _Shares(shape, TILE, {})
+        with spool.open("wb") as file, thread_pool(threads) as pool:
+            made = pool.map(partial(self._overview_tile, finer), windows)
+            for window, (tile, share) in zip(windows, made, strict=True):
+                tiles.append(_spooled(tile, file))
+                shares.parts[_index(window, TILE)] = _spooled(share, file)
+        return Level(shape, tiles), shares
 
-    def _overview_tile(self, finer: Tiles, index: Index) -> bytes:
-        pixels = np.full((TILE, TILE, len(self.dtypes)), np.nan, self._dtype)
-        for place in _whole((TILE, TILE)).tiles(TILE // _STEP):
-            row, column = place.top * _STEP // TILE, place.left * _STEP // TILE
-            if tile := finer.get((index[0] * _STEP + row, index[1] * _STEP + column)):
-                pixels[place.slices] = _reduced(self._expand(tile.read()))
-        return _compress(pixels)
+    def _overview_tile(self, finer: _Shares, window: Window) -> tuple[bytes, bytes]:
+        """The tile, and its own share of the next overview."""
+        shape, shares = coarser(finer.shape), []
+        under = rescaled(window, shape, finer.shape).coarsened(finer.size).refined(finer.size)
+        for square in under.intersection(_whole(finer.shape)).tiles(finer.size):
+            place = rescaled(square, finer.shape, shape)
+            stored = finer.parts[_index(square, finer.size)].read()
+            share = np.frombuffer(Zstd().decode(stored), self._dtype)
+            shares.append((place, share.reshape(2, *place.shape, -1)))
+        pixels = overviews.means(window, shares)
+        return self._compress(pixels), _share(pixels, window, shape)
+
+    def _compress(self, pixels: Array) -> bytes:
+        """TIFF's predictor 3: each row's bytes sorted by significance, then differenced."""
+        bands, width = pixels.shape[2], pixels.itemsize
+        tile = np.ascontiguousarray(padded(pixels, TILE), pixels.dtype.newbyteorder("<"))
+        octets = tile.view(np.uint8).reshape(TILE, -1, width)
+        planes = np.ascontiguousarray(octets[:, :, ::-1].transpose(0, 2, 1)).reshape(TILE, -1)
+        steps = planes.copy()
+        np.subtract(planes[:, bands:], planes[:, :-bands], out=steps[:, bands:])
+        return bytes(self._codec().encode(steps))
 
     def _expand(self, data: bytes | memoryview) -> Array:
         """The inverse of `_compress`."""
         bands, width = len(self.dtypes), self._dtype.itemsize
-        steps = np.frombuffer(Zstd().decode(data), np.uint8).reshape(TILE, -1, bands)
+        steps = np.frombuffer(self._codec().decode(data), np.uint8).reshape(TILE, -1, bands)
         planes = steps.cumsum(axis=1, dtype=np.uint8).reshape(TILE, width, -1)
         octets = np.stack([planes[:, byte] for byte in reversed(range(width))], axis=-1)
         return octets.view(self._dtype.newbyteorder("<")).reshape(TILE, TILE, bands)
+
+    def _codec(self) -> Any:
+        return Zstd(1) if self.compress == "zstd" else Zlib(1)
 
 
 def _whole(shape: tuple[int, ...]) -> Window:
     return Window(0, shape[0], 0, shape[1])
 
 
-def _indices(window: Window) -> list[Index]:
-    return [(tile.top // TILE, tile.left // TILE) for tile in window.tiles(TILE)]
+def _index(window: Window, size: int) -> Index:
+    return window.top // size, window.left // size
 
 
-def _compress(pixels: Array) -> bytes:
-    """TIFF's predictor 3: each row's bytes sorted by significance, then differenced."""
-    bands, width = pixels.shape[2], pixels.itemsize
-    tile = np.ascontiguousarray(padded(pixels, TILE), pixels.dtype.newbyteorder("<"))
-    octets = tile.view(np.uint8).reshape(TILE, -1, width)
-    planes = np.ascontiguousarray(octets[:, :, ::-1].transpose(0, 2, 1)).reshape(TILE, -1)
-    steps = planes.copy()
-    np.subtract(planes[:, bands:], planes[:, :-bands], out=steps[:, bands:])
-    return bytes(Zstd(1).encode(steps))
+def _share(pixels: Array, window: Window, shape: Shape) -> bytes:
+    if max(shape) <= _SMALL:
+        return b""
+    return bytes(Zstd(1).encode(overviews.share_of(pixels, window, shape)))
 
 
-def _reduced(pixels: Array) -> Array:
-    """The mean of the valid cells in each block of `_STEP` by `_STEP`."""
-    pixels = padded(pixels, -(-max(pixels.shape[:2]) // _STEP) * _STEP)
-    void = np.isnan(pixels)
-    if not void.any():
-        return _block_sums(pixels) / _STEP**2
-    with np.errstate(invalid="ignore"):
-        means: Array = _block_sums(np.where(void, 0, pixels)) / _block_sums((~void).view(np.uint8))
-    return means
-
-
-def _block_sums(values: Array) -> Array:
-    rows = sum((values[start::_STEP] for start in range(1, _STEP)), values[::_STEP])
-    return sum((rows[:, start::_STEP] for start in range(1, _STEP)), rows[:, ::_STEP])
+def _spooled(data: bytes, file: BinaryIO) -> Tile:
+    span = file.tell(), file.tell() + len(data)
+    return Tile(file.write(data), partial(read_span, Path(file.name), span))
 
 
 def _describe(path: Path, contents: Contents, dtype: np.dtype[Any]) -> tiff.Tags:
@@ -168,7 +171,7 @@ def _describe(path: Path, contents: Contents, dtype: np.dtype[Any]) -> tiff.Tags
     return tiff.geo_tags(path.read_bytes())
 
 
-def _statistics(summary: Summary) -> dict[str, float]:
+def _statistics(summary: GridSummary) -> dict[str, float]:
     tags = {"VALID_PERCENT": 100 * summary.valid / summary.cells}
     if summary.valid:
         tags.update(MINIMUM=summary.min, MAXIMUM=summary.max, MEAN=summary.mean, STDDEV=summary.std)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from gravgrid.io.output.files import check_output, working_copy
+from gravgrid.io.lineage import files_of
+from gravgrid.io.output.files import check_output
+from gravgrid.io.output.publishing import working_copy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,7 +16,10 @@ if TYPE_CHECKING:
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
-def write_picture(figure: Figure, path: Path, overwrite: bool, dpi: int = 150) -> None:
-    path = check_output(path, overwrite=overwrite, suffixes=PICTURE_SUFFIXES)
+def write_picture(
+    figure: Figure, path: Path, overwrite: bool, dpi: int = 150, *, data: Iterable[Any] = ()
+) -> None:
+    """`data` holds the grids and tables that were drawn, whose files are never replaced."""
+    path = check_output(path, files_of(*data), overwrite, PICTURE_SUFFIXES)
     with working_copy(path, overwrite) as draft:
         figure.savefig(draft, dpi=dpi)

@@ -13,26 +13,41 @@ from gravgrid.grids.packing import PACKING_ATTRS
 
 # These describe how some earlier file was stored, and would mislead a reader of the new one.
 _STORAGE = {*PACKING_ATTRS, "AREA_OR_POINT", "actual_range", "crs", "grid_mapping"}
-_STORAGE |= {"_CRS", "Conventions", "coordinates", "node_offset"}
+_STORAGE |= {"Conventions", "coordinates", "node_offset", "stored_units"}
 _STORAGE |= {"valid_range", "valid_min", "valid_max"}
+# In CF these name other variables, which an output does not have.
+_RESERVED = {"ancillary_variables", "bounds", "cell_measures", "climatology", "compress"}
+_RESERVED |= {"formula_terms", "geometry", "interior_ring", "node_coordinates", "node_count"}
+_RESERVED |= {"part_node_count"}
+# xarray decodes by these, and netCDF-4 keeps the capitals for HDF5.
+_RESERVED |= {"calendar", "dtype", "CLASS", "DIMENSION_LIST", "NAME", "REFERENCE_LIST"}
 
 
 def provenance(attrs: Mapping[Any, Any]) -> dict[str, str]:
     """The attributes and the version, as text: strings as they are, the rest as JSON."""
-    return {
-        str(key): value if isinstance(value, str) else json.dumps(value, default=_plain)
-        for key, value in {**attrs, "gravgrid_version": __version__}.items()
-        if key not in _STORAGE and not str(key).startswith("STATISTICS_")
-    }
+    return {key: _text(value) for key, value in _recorded(attrs).items()}
 
 
 def typed_provenance(attrs: Mapping[Any, Any]) -> dict[str, Any]:
-    """The same for netCDF and Zarr, which hold numbers as such but are strict about names."""
-    return {
-        re.sub(r"^\W|[^\w.#:-]", "_", key): _number_or(text, attrs.get(key))
-        for key, text in provenance(attrs).items()
-        if key and not key.startswith("_")
+    """The same for netCDF and Zarr, which hold numbers as such."""
+    return {key: _number_or(_text(value), value) for key, value in _recorded(attrs).items()}
+
+
+def _recorded(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Under names that netCDF allows, in every format, so that any output converts to any other."""
+    named = {re.sub(r"^\W|[^\w.#:-]", "_", str(key)): value for key, value in attrs.items()}
+    kept = {
+        key: value
+        for key, value in named.items()
+        if key and key not in _STORAGE and not key.startswith(("_", "STATISTICS_"))
     }
+    renamed = {f"output_{key}": kept.pop(key) for key in sorted(_RESERVED & kept.keys())}
+    return {**renamed, **kept, "gravgrid_version": __version__}
+
+
+def _text(value: Any) -> str:
+    text = value if isinstance(value, str) else json.dumps(value, default=_plain)
+    return text.encode(errors="backslashreplace").decode()  # a file's name may not be Unicode
 
 
 def _number_or(text: str, value: Any) -> Any:

@@ -34,7 +34,7 @@ def store(
     tasks: dict[Any, Task] = {}
     for index in missing:
         key, blocks = (name, *index), [TaskRef((array.name, *index)) for array in arrays]
-        job = encode if scheduler.client else partial(_save, work, index, encode)
+        job = partial(encode, index) if scheduler.client else partial(_save, work, index, encode)
         tasks[key] = Task(key, job, *blocks)
     keys = list(tasks)
     graph = da.optimize(HighLevelGraph.from_collections(name, tasks, arrays), keys)
@@ -56,13 +56,13 @@ def store(
         return dict(zip(missing, scheduler.get(graph, keys), strict=True))
 
 
-def encode_chunk(form: Format, packings: Sequence[Packing], *blocks: Array) -> bytes:
+def encode_chunk(form: Format, packings: Sequence[Packing], index: Index, *blocks: Array) -> bytes:
     layers = list(map(_unpacked, blocks, packings, form.dtypes))
-    return pack([summarise(values) for values in layers], form.encode(layers))
+    return pack([summarise(values) for values in layers], form.encode(layers, index))
 
 
 def _save(work: Workspace, index: Index, encode: Callable[..., bytes], *blocks: Array) -> Header:
-    return work.save(index, encode(*blocks))
+    return work.save(index, encode(index, *blocks))
 
 
 def _unpacked(block: Array, packing: Packing, dtype: np.dtype[Any]) -> Array:

@@ -18,6 +18,7 @@ _CLASSIC_BYTES = 2**32 - 2**24  # leaves room for the directories
 _ASCII, _SHORT, _LONG, _DOUBLE, _LONG8 = 2, 3, 4, 12, 16
 _DTYPES = {_ASCII: "u1", _SHORT: "<u2", _LONG: "<u4", _DOUBLE: "<f8", _LONG8: "<u8"}
 _FIRST_GEO_TAG, _NODATA_TAG = 33550, 42113
+_COMPRESSIONS = {"zstd": 50000, "deflate": 8}
 _PROMISES = (
     b"LAYOUT=IFDS_BEFORE_DATA\nBLOCK_ORDER=ROW_MAJOR\nBLOCK_LEADER=SIZE_AS_UINT4\n"
     b"BLOCK_TRAILER=LAST_4_BYTES_REPEATED\nKNOWN_INCOMPATIBLE_EDITION=NO\n "
@@ -53,27 +54,28 @@ def geo_tags(bigtiff: bytes) -> Tags:
     return tags
 
 
-def write(path: Path, levels: Sequence[Level], bands: int, bits: int, geo: Tags) -> None:
-    """Write float tiles, interleaved by pixel, under predictor 3 and Zstandard."""
+def write(
+    path: Path, levels: Sequence[Level], bands: int, bits: int, compress: str, geo: Tags
+) -> None:
+    """Write compressed float tiles, interleaved by pixel, under predictor 3."""
+    storage = _storage_tags(bands, bits, compress)
     big = sum(tile.size + 16 for level in levels for tile in level.tiles) > _CLASSIC_BYTES
-    length = len(_head(levels, bands, bits, geo, big, 0))
+    length = len(_head(levels, storage, geo, big, 0))
     with path.open("wb") as file:
-        file.write(_head(levels, bands, bits, geo, big, length))
+        file.write(_head(levels, storage, geo, big, length))
         for level in reversed(levels):
             for tile in level.tiles:
                 data = tile.read()
                 file.write(b"".join([struct.pack("<I", tile.size), data, data[-4:]]))
 
 
-def _head(
-    levels: Sequence[Level], bands: int, bits: int, geo: Tags, big: bool, length: int
-) -> bytes:
+def _head(levels: Sequence[Level], storage: Tags, geo: Tags, big: bool, length: int) -> bytes:
     """All that precedes the tiles, given its own length."""
     directories, position = list[Tags](), length
     for depth, level in reversed(list(enumerate(levels))):
         sizes = np.array([tile.size for tile in level.tiles], np.int64)
         ends = position + np.cumsum(sizes + 8)
-        tags = _image_tags(level.shape, bands, bits)
+        tags = storage | {256: (_LONG, [level.shape[1]]), 257: (_LONG, [level.shape[0]])}
         tags |= {254: (_LONG, [1]), _NODATA_TAG: geo[_NODATA_TAG]} if depth else geo
         tags |= {324: (_LONG8 if big else _LONG, ends - sizes - 4), 325: (_LONG, sizes)}
         directories.insert(0, tags)
@@ -86,12 +88,10 @@ def _head(
     return _with_directories(head + ghost, directories, big)
 
 
-def _image_tags(shape: tuple[int, int], bands: int, bits: int) -> Tags:
+def _storage_tags(bands: int, bits: int, compress: str) -> Tags:
     tags: Tags = {
-        256: (_LONG, [shape[1]]),
-        257: (_LONG, [shape[0]]),
         258: (_SHORT, [bits] * bands),
-        259: (_SHORT, [50000]),  # Zstandard
+        259: (_SHORT, [_COMPRESSIONS[compress]]),
         262: (_SHORT, [1]),  # grey
         277: (_SHORT, [bands]),
         284: (_SHORT, [1]),  # interleaved by pixel

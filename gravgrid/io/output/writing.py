@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -16,83 +17,139 @@ from dask.base import tokenize
 from tqdm import tqdm
 
 from gravgrid._version import __version__
-from gravgrid.errors import InputError
+from gravgrid.checks import check_choice
+from gravgrid.errors import InputError, option
 from gravgrid.geometry.grid import Grid
 from gravgrid.grids.labels import as_raster, grid_of, label
 from gravgrid.grids.packing import PACKING_ATTRS, Packing
 from gravgrid.grids.windows import add_shortcut
+from gravgrid.io.inputs import Location
+from gravgrid.io.lineage import files_of
 from gravgrid.io.output.cf import NetCdf, Zarr
+from gravgrid.io.output.changes import states_of, unchanged
 from gravgrid.io.output.chunks import Header, Index
-from gravgrid.io.output.files import check_format, check_output, publish
+from gravgrid.io.output.files import check_format, check_output
 from gravgrid.io.output.finished import Finished, Load
 from gravgrid.io.output.geotiff import GeoTiff
 from gravgrid.io.output.layout import Contents, Format, Variable
+from gravgrid.io.output.publishing import publish
 from gravgrid.io.output.storing import encode_chunk, store
-from gravgrid.io.output.summary import Summary, merge
-from gravgrid.io.output.workspace import Workspace, workspace
+from gravgrid.io.output.summary import GridSummary, merge
+from gravgrid.io.output.workspace import WORK_SUFFIX, Workspace, workspace
 from gravgrid.io.scheduling import Scheduler, computing, on_threads
 
-_FORMATS: dict[str, Callable[..., Format]] = {
+_FORMATS: dict[str, type[Format]] = {
     ".tif": GeoTiff,
     ".tiff": GeoTiff,
     ".nc": NetCdf,
     ".zarr": Zarr,
 }
 _CHUNK_SIZES = (256, 512, 1024)
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)  # the libraries' failures are EIO
 
 
 def write_grid(
-    data: xr.DataArray | xr.Dataset,
-    path: str | os.PathLike[str],
+    data: xr.DataArray | xr.Dataset | Location,
+    path: Location,
     *,
     overwrite: bool = False,
+    compress: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
     finish: Callable[[xr.DataArray], Mapping[str, Any]] | None = None,
-) -> Summary:
-    """Write a grid, whole or not at all, and return the summary of its first variable.
+    finish_variable: str | None = None,
+) -> GridSummary:
+    """Write a grid, whole or not at all, and never in place of a file that it was made from.
 
-    After an interruption, the same call computes only the chunks that are missing.
+    After an interruption or an error, the same call computes only the chunks that are missing.
 
-    Args:
-        data: A grid, or a dataset of grids. Lazy ones are streamed; float64 stays float64.
-        path: The output: .tif (Cloud Optimized GeoTIFF), .nc (CF netCDF) or .zarr.
-        overwrite: Whether to replace an existing output.
-        workers: Threads to compute with; by default dask's `num_workers`, or one per core.
-        scheduler: The address of a dask cluster. By default the active Client is used, if any.
-        progress: Whether to draw a bar on stderr.
-        finish: Called under the same scheduler with the first variable's finished values, read
-            lazily, before the output appears. What it returns is recorded with the attributes.
+    Parameters
+    ----------
+    data : DataArray, Dataset or path
+        A grid, a dataset of grids, or a file whose variables are all converted. Lazy grids are
+        streamed; float64 stays float64.
+    path : path
+        The output: .tif (Cloud Optimized GeoTIFF), .nc (CF netCDF) or .zarr.
+    overwrite : bool
+        Whether to replace an existing output.
+    compress : {"zstd", "deflate"}, optional
+        GeoTIFF and Zarr have "zstd" by default; "deflate" is slower, but older GIS read it.
+        netCDF is uncompressed by default, and takes only "deflate".
+    workers : int, optional
+        Threads to compute with; by default dask's `num_workers`, or one per core.
+    scheduler : str, optional
+        The address of a dask cluster. By default the active Client is used, if any.
+    progress : bool
+        Whether to draw a bar on stderr.
+    finish : callable, optional
+        Called under the same scheduler with one variable's finished values, read lazily, before
+        the output appears. What it returns is recorded with the attributes.
+    finish_variable : str, optional
+        The variable that `finish` is given, with its attributes over the dataset's.
+        By default the first.
+
+    Returns
+    -------
+    GridSummary
+        The size and statistics of the first variable.
+
+    Examples
+    --------
+    >>> dem = gravgrid.open_dem("data/jacksboro.tif")
+    >>> gravgrid.write_grid(dem - 236, "relief.tif", compress="deflate").max
+    840.0
+    >>> gravgrid.write_grid("relief.tif", "relief.nc").max
+    840.0
     """
-    layers = _layers(data)
-    sources = [item.encoding["source"] for item in (data, *layers) if "source" in item.encoding]
-    path = check_output(path, sources, overwrite)
+    source = _opened(data)
+    layers, files = _layers(source), files_of(source)
+    path = check_output(path, files, overwrite)
     grid, names = grid_of(layers[0]), ["" if a.name is None else str(a.name) for a in layers]
     check_format(path, grid, names)
-    attrs = {**layers[0].attrs, **data.attrs} if len(layers) == 1 else dict(data.attrs)
-    job = _Job(layers, path)
-    with (
-        computing(workers, scheduler) as chosen,
-        workspace(path, job.key) as work,
-        _naming(path, work),
-    ):
+    if finish_variable is not None:
+        check_choice("finish_variable", finish_variable, names)
+    attrs = {**layers[0].attrs, **source.attrs} if len(layers) == 1 else dict(source.attrs)
+    job = _Job(layers, grid, files, path, check_compress(path, compress))
+    with computing(workers, scheduler) as chosen, _naming(path), workspace(path) as work:
         headers, resumed = job.run(work, chosen, progress)
         columns = zip(*(header.summaries for header in headers.values()), strict=True)
         variables = list(map(Variable, names, (a.attrs for a in layers), map(merge, columns)))
         if finish is not None:
-            with _read_back(layers[0], grid, job.form, work, chosen) as values:
+            number = names.index(finish_variable) if finish_variable else 0
+            layer = layers[number].assign_attrs({**source.attrs, **layers[number].attrs})
+            with _read_back(layer, number, grid, job.form, work, chosen) as values:
                 attrs.update(finish(values))
-        draft = work.scratch / "draft"
-        job.form.assemble(draft, Contents(grid, variables, attrs, headers, work), chosen.threads)
-        publish(draft, path, overwrite)
+        contents = Contents(grid, variables, attrs, headers, work)
+        job.form.assemble(work.draft, contents, chosen.threads)
+        publish(work, path, overwrite)
     return variables[0].summary._replace(resumed=resumed)
+
+
+def check_compress(path: Path, compress: str | None) -> str | None:
+    """Refuse a compression that the format of `path` does not have."""
+    if compress is None:
+        return None
+    compress = check_choice("compress", compress, ("zstd", "deflate"))
+    if compress not in _FORMATS[path.suffix.lower()].compressions:
+        raise InputError(
+            f"Few programs could read {path} with {option('compress', compress)}. "
+            f"Give {option('compress', 'deflate')}, or end the name in .tif or .zarr."
+        )
+    return compress
 
 
 class _Job:
     """Variables cut into the same square chunks, and a key that changes with any chunk's bytes."""
 
-    def __init__(self, layers: Sequence[xr.DataArray], path: Path) -> None:
+    def __init__(
+        self,
+        layers: Sequence[xr.DataArray],
+        grid: Grid,
+        files: Sequence[Path],
+        path: Path,
+        compress: str | None,
+    ) -> None:
         self._is_lazy = any(layer.chunks for layer in layers)
         arrays = [a.data if a.chunks else da.from_array(a.data, _CHUNK_SIZES[-1]) for a in layers]
         longest = max(max(array.chunksize) for array in arrays)
@@ -100,14 +157,18 @@ class _Job:
         self._arrays = [array.rechunk(size) for array in arrays]
         self._packings = [Packing.from_attrs(layer.attrs) for layer in layers]
         dtypes = list(map(_stored_type, layers, self._packings))
-        self.form = _FORMATS[path.suffix.lower()](size, dtypes)
-        names = [array.name for array in arrays]
-        self.key: str = tokenize(__version__, names, size, repr((self._packings, dtypes)))
+        self.form = form = _FORMATS[path.suffix.lower()](grid.shape, size, dtypes, compress)
+        self._inputs = states_of(files if self._is_lazy else ())
+        values = [array.name for array in arrays], self._packings
+        place = grid.shape, tuple(map(float, grid.transform)), grid.crs and grid.crs.to_wkt()
+        storage = type(form).__name__, form.compress, size, dtypes
+        self._key: str = tokenize(repr((__version__, values, place, storage)))
 
     def run(
         self, work: Workspace, scheduler: Scheduler, progress: bool
     ) -> tuple[dict[Index, Header], int]:
         """Every chunk's header, row by row, and the cells taken over from an earlier run."""
+        work.resume(self._key, self._inputs)
         rows, columns = self._arrays[0].numblocks
         indices = [(row, column) for row in range(rows) for column in range(columns)]
         headers = {index: found for index in indices if (found := work.header_if_whole(index))}
@@ -117,7 +178,8 @@ class _Job:
         if missing := [index for index in indices if index not in headers]:
             encode = partial(encode_chunk, self.form, self._packings)
             style = {"unit": " cells", "unit_scale": True, "leave": False, "disable": not progress}
-            with tqdm(total=self._arrays[0].size, initial=resumed, **style) as bar:
+            bar = tqdm(total=self._arrays[0].size, initial=resumed, **style)
+            with bar, unchanged(self._inputs, work):
                 headers |= store(
                     self._arrays, encode, missing, work, scheduler, lambda h: bar.update(_cells(h))
                 )
@@ -126,6 +188,14 @@ class _Job:
 
 def _cells(header: Header) -> int:
     return header.summaries[0].cells
+
+
+def _opened(data: xr.DataArray | xr.Dataset | Location) -> xr.DataArray | xr.Dataset:
+    if not isinstance(data, str | os.PathLike):
+        return data
+    from gravgrid.io.rasters.reading import open_grids
+
+    return open_grids(data)
 
 
 def _layers(data: xr.DataArray | xr.Dataset) -> list[xr.DataArray]:
@@ -146,23 +216,29 @@ def _stored_type(layer: xr.DataArray, packing: Packing) -> np.dtype[Any]:
 
 
 @contextmanager
-def _naming(path: Path, work: Workspace) -> Iterator[None]:
+def _naming(path: Path) -> Iterator[None]:
     """Let a failure to write name the output and the way forward."""
     try:
         yield
     except OSError as error:
         # Failures of `write` and `close` name no file; those of an input name that input.
-        is_ours = error.filename is None or str(work.scratch.parent) in str(error.filename)
+        is_ours = error.filename is None or f"{path.name}{WORK_SUFFIX}" in str(error.filename)
         if error.errno is None or isinstance(error, ConnectionError) or not is_ours:
             raise
-        advice = "Check that the disk has room, then run the same again to continue"
+        check = "the disk has room" if error.errno in _NO_ROOM else "its folder is writable"
+        advice = f"Check that {check}, then run the same again to continue"
         message = f"Could not be written ({error.strerror}). {advice}"
         raise OSError(error.errno, message, str(path)) from None
 
 
 @contextmanager
 def _read_back(
-    layer: xr.DataArray, grid: Grid, form: Format, work: Workspace, scheduler: Scheduler
+    layer: xr.DataArray,
+    number: int,
+    grid: Grid,
+    form: Format,
+    work: Workspace,
+    scheduler: Scheduler,
 ) -> Iterator[xr.DataArray]:
     access: AbstractContextManager[Load] = nullcontext(work.load)
     if scheduler.client:
@@ -171,7 +247,7 @@ def _read_back(
         access = serving(scheduler.client, work.load)
     attrs = {key: value for key, value in layer.attrs.items() if key not in PACKING_ATTRS}
     with access as remote:
-        cells = Finished(form, grid.shape, work.load, remote)
+        cells = Finished(form, number, work.load, remote)
         values = label(cells.lazy(), grid, layer.name, attrs)
         add_shortcut(values, cells)
         yield values

@@ -11,8 +11,10 @@ import zipfile
 import zlib
 from contextlib import suppress
 from pathlib import Path
+from typing import IO, Any
 
-from gravgrid.errors import InputError, warn
+from gravgrid.errors import InputError, option, warn
+from gravgrid.io.tables.limits import check_size, check_stream
 
 _BOMS = {
     codecs.BOM_UTF8: "utf-8",
@@ -27,17 +29,15 @@ _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, lzma.LZMAError, zlib.err
 def unpack(path: Path) -> bytes:
     """The bytes of the table, out of whatever compression the file's first bytes announce."""
     try:
-        data = path.read_bytes()
+        file = path.open("rb")
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check the name.") from None
     try:
-        if data.startswith(b"\x1f\x8b"):
-            return gzip.decompress(data)
-        if data.startswith(b"BZh") and data[4:10] == b"1AY&SY":
-            return bz2.decompress(data)
-        if data.startswith(b"\xfd7zXZ"):
-            return lzma.decompress(data)
-        return _unzip(data, path) if is_zip(data) else data
+        # Twice through: once to measure it, and once to keep it. A pipe cannot go back.
+        with file, _unpacked(file if file.seekable() else io.BytesIO(file.read()), path) as stream:
+            check_stream(stream, path.name)
+            stream.seek(0)
+            return bytes(stream.read())
     except InputError:
         raise
     except (*_DAMAGE, zipfile.BadZipFile) as error:
@@ -48,17 +48,33 @@ def is_zip(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def _unzip(data: bytes, path: Path) -> bytes:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        names = archive.namelist()
-        if "[Content_Types].xml" in names:  # a workbook
-            return data
-        files = [name for name in names if not name.endswith("/") and "__MACOSX" not in name]
-        if len(files) != 1:
-            raise InputError(
-                f"{path} holds {len(files)} files. Unpack the table, or save it as .xlsx or .csv."
-            )
-        return archive.read(files[0])
+def _unpacked(file: IO[bytes], path: Path) -> Any:
+    check_size(file.seek(0, io.SEEK_END), path.name)
+    file.seek(0)
+    start = file.read(10)
+    file.seek(0)
+    if start.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=file)
+    if start.startswith(b"BZh") and start[4:] == b"1AY&SY":
+        return bz2.BZ2File(file)
+    if start.startswith(b"\xfd7zXZ"):
+        return lzma.LZMAFile(file)
+    return _unzipped(file, path) if is_zip(start) else file
+
+
+def _unzipped(file: IO[bytes], path: Path) -> IO[bytes]:
+    archive = zipfile.ZipFile(file)
+    names = archive.namelist()
+    if "[Content_Types].xml" in names:  # a workbook
+        file.seek(0)
+        return file
+    files = [name for name in names if not name.endswith("/") and "__MACOSX" not in name]
+    if len(files) != 1:
+        raise InputError(
+            f"{path} holds {len(files)} files. Unpack the table, or save it as .xlsx or .csv."
+        )
+    check_size(archive.getinfo(files[0]).file_size, path.name)
+    return archive.open(files[0])
 
 
 def decode(data: bytes, encoding: str | None, source: str) -> str:
@@ -92,7 +108,7 @@ def _utf8_or_western(data: bytes, source: str) -> str:
     if b"\0" not in data:
         warn(
             f"{source} is not UTF-8 (line {line}), and is read as Windows-1252. If letters come "
-            "out wrong, give --encoding, such as cp1250, or save it as UTF-8."
+            f"out wrong, give {option('encoding')}, such as cp1250, or save it as UTF-8."
         )
     return "".join(map(_decode_line, data.splitlines(keepends=True)))
 

@@ -6,14 +6,16 @@ import datetime
 import io
 import re
 import warnings
+import zipfile
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
 from gravgrid.errors import InputError, warn
 from gravgrid.io.tables.layout import RawTable, Row, assemble, header_scores, no_header
+from gravgrid.io.tables.limits import check_workbook
 
-MAX_ROWS = 1_048_575  # under the header
+SHEET_ROWS = 1_048_575  # under the header
 # What a spreadsheet can hold as a number without loss: not 007, nor a 20-digit identifier.
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+([eE][+-]?\d\d?)?|[eE][+-]\d\d?)?")
 
@@ -43,11 +45,14 @@ def _sheets(data: bytes, source: str) -> dict[str, list[Row]]:
 
     sheets = {}
     try:
+        check_workbook(zipfile.ZipFile(io.BytesIO(data)), source)
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()  # some programs record them wrongly
                 rows = ([_text(cell) for cell in row] for row in sheet.iter_rows())
                 sheets[sheet.title] = list(enumerate(rows, 1))
+    except (InputError, MemoryError):
+        raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise InputError(f"{source} is no readable workbook ({error}). Save it as CSV.") from None
     return sheets
