@@ -12,23 +12,18 @@ import xarray as xr
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Grid, Transform
 from gravgrid.grids.labels import grid_of, label
+from gravgrid.io.inputs import is_table as is_table
+from gravgrid.io.lineage import files_of, made_from
 from gravgrid.io.rasters import gdal
-from gravgrid.io.rasters.handles import Handle
+from gravgrid.io.rasters.handles import release
 from gravgrid.io.rasters.reading import open_grid, open_grids
-
-_PACKED = (".gz", ".xz", ".bz2", ".zip")
-_TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xyz", ".prn", ".xlsx", ".xls")
-
-
-def is_table(path: Path) -> bool:
-    name = path.stem if path.suffix.lower() in _PACKED else path.name
-    return Path(name).suffix.lower() in _TABLES
 
 
 def open_variables(path: Path, names: Sequence[str], crs: Any, pixels: int | None) -> xr.Dataset:
     """Those given by name or number, or else all; with `pixels`, from an overview that fine."""
     arrays = [open_grid(path, variable=name, crs=crs) for name in names]
     arrays = arrays or list(open_grids(path, crs).data_vars.values())
+    files = files_of(*arrays)
     if any(grid_of(array) != grid_of(arrays[0]) for array in arrays):
         raise InputError(f"{path.name} holds grids of different cells. Map one at a time.")
     if pixels and path.suffix.lower() in (".tif", ".tiff"):
@@ -36,15 +31,9 @@ def open_variables(path: Path, names: Sequence[str], crs: Any, pixels: int | Non
     keys = [str(array.name) for array in arrays]
     if len(set(keys)) < len(keys):
         keys = [f"{key}_{name}" for key, name in zip(keys, names, strict=True)]
-    return xr.Dataset(dict(zip(keys, arrays, strict=True)), attrs={"source": path.name})
-
-
-class _Overview(gdal.Band):
-    level: int
-
-    def _open(self) -> Handle:
-        gdal.bound_cache()
-        return Handle(rasterio.open(self._location, overview_level=self.level))
+    dataset = xr.Dataset(dict(zip(keys, arrays, strict=True)), attrs={"source": path.name})
+    dataset.set_close(release)
+    return made_from(dataset, files)
 
 
 def _overviews(
@@ -66,7 +55,6 @@ def _overviews(
             file.shape, Transform(a * across, b * down, c, d * across, e * down, f), whole.crs
         )
         for band, array in zip(bands or file.indexes, arrays, strict=True):
-            cells = _Overview(file, band, path.name, array.dtype)
-            cells.level = fine[-1]
+            cells = gdal.Band(file, band, path.name, array.dtype, overview=fine[-1])
             coarse.append(label(cells.lazy(), grid, array.name, array.attrs))
     return coarse

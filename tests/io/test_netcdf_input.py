@@ -109,7 +109,7 @@ def test_cf_ways_to_store_a_cell(tmp_path, stored, attrs, expected):
     ("data", "message"),
     [
         (dataset(positive="down"), "depths"),
-        (dataset().rename(lat="y", lon="x"), "--dem-crs"),
+        (dataset().rename(lat="y", lon="x"), "`crs`"),
         (dataset().isel(lon=[0, 1, 5]), "evenly"),
         (dataset().expand_dims(time=2), "one layer"),
     ],
@@ -138,7 +138,10 @@ def test_other_grids_keep_name_units_and_precision(tmp_path, form):
         data = dataset(-values, units="m").assign(g=dataset(values, units="mGal").z)
         path = store(data, tmp_path, form)
     grid = open_grid(path, variable="g")
-    assert (grid.name, grid.attrs) == ("g", {"units": "mGal", "source": path.name})
+    assert (grid.name, grid.attrs) == (
+        "g",
+        {"units": "mGal", "source": path.name, "input_variable": "g"},
+    )
     assert_array_equal(grid.values, values, strict=True)
     read = window_reader(grid, dtype=np.float64).read(Window(-1, 60, 0, 80))
     assert_array_equal(read[1:], values, strict=True)
@@ -148,7 +151,7 @@ def test_other_grids_keep_name_units_and_precision(tmp_path, form):
 
 
 def test_other_grids_ask_for_their_own_option(tmp_path):
-    with pytest.raises(InputError, match="with --crs"):
+    with pytest.raises(InputError, match="with `crs`"):
         open_grid(save(tmp_path / "g.tif", heights(), crs=None))
 
 

@@ -33,7 +33,12 @@ def netcdf(path, x_attrs=None, variables=("z",), **options):
 def test_values_and_place_are_kept(path, transform):
     dem = open_dem(save(path, heights(dtype="int16"), transform), chunks={"y": 4, "x": 5})
     assert dem.chunks == ((4, 2), (5, 3))
-    assert dem.attrs == {"units": "m", "source": "dem.tif", "sources": ["dem.tif"]}
+    assert dem.attrs == {
+        "units": "m",
+        "stored_units": "m",
+        "source": "dem.tif",
+        "sources": ["dem.tif"],
+    }
     assert dem.encoding["files"] == [path]
     assert_array_equal(dem.values, heights(), strict=True)
     assert_array_equal(dem[::-2, 1::3], heights()[::-2, 1::3])
@@ -79,7 +84,7 @@ def test_heights_become_metres(path, file, options, metres):
 
 
 def test_a_map_in_feet_questions_bare_heights(path):
-    with pytest.warns(GravgridWarning, match="--dem-units"):
+    with pytest.warns(GravgridWarning, match='units="m"'):
         open_dem(save(path, heights(), crs="EPSG:2229"))
 
 
@@ -93,7 +98,7 @@ def test_bands_by_name_or_number(path):
     for variable in ("ice", "2", 2):
         assert_array_equal(open_dem(path, variable=variable), heights() + 1)
     for variable in (None, "rock"):
-        with pytest.raises(InputError, match="--variable: bed, ice"):
+        with pytest.raises(InputError, match="`variable`: bed, ice"):
             open_dem(path, variable=variable)
 
 
@@ -126,11 +131,11 @@ def test_a_zipped_raster(path):
         (Path.touch, "not a raster"),
         (Path.mkdir, "folder"),
         (lambda path: path.write_text("hello"), "not a raster"),
-        (lambda path: save(path, heights(), crs=None), "--dem-crs"),
+        (lambda path: save(path, heights(), crs=None), "`crs`"),
         (lambda path: save(path, heights(), transform=None), "no geotransform"),
         (lambda path: save(path, heights(), crs="EPSG:4326"), "no latitude"),
         (lambda path: save(path, heights(), crs="EPSG:32611+5715"), "depths"),
-        (lambda path: save(path, heights(), band={"units": ["mGal"]}), "--dem-units"),
+        (lambda path: save(path, heights(), band={"units": ["mGal"]}), 'units="m"'),
         (lambda path: save(path, heights(dtype="complex64")), "complex"),
     ],
 )

@@ -19,15 +19,17 @@ from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, NotARasterError
 from gravgrid.geometry.crs import horizontal
 from gravgrid.geometry.grid import Grid, Transform, Window
 from gravgrid.grids.labels import checked_grid, missing_crs
 from gravgrid.grids.packing import Packing
 from gravgrid.io.rasters import vrt
+from gravgrid.io.rasters.dependencies import dependencies
 from gravgrid.io.rasters.handles import Handle
-from gravgrid.io.rasters.sources import FileSource, StoredGrid, damaged, stamp
+from gravgrid.io.rasters.sources import FileSource, StoredGrid, damaged
 from gravgrid.io.rasters.sources import root_cause as root_cause
+from gravgrid.io.rasters.stamps import FileStamps
 
 # GDAL's default is 5 % of the machine's memory, which a single pass over a large DEM would fill.
 _CACHE_BYTES = 128 * 2**20
@@ -55,9 +57,10 @@ def open_dataset(location: str) -> DatasetReader:
         raise InputError(f"{location} cannot be read. Check its permissions.")
     if path.is_dir():
         raise InputError(f"{location} is a folder. Give a raster file, such as a GeoTIFF.")
-    raise InputError(
+    raise NotARasterError(
         f"{location} is not a raster that GDAL reads, or is truncated or damaged. "
-        "Give a whole raster file, such as a GeoTIFF."
+        "Give a whole raster file, such as a GeoTIFF.",
+        location,
     )
 
 
@@ -67,13 +70,23 @@ def bound_cache() -> None:
 
 
 class Band(FileSource):
-    """One band of a file."""
+    """One band of a file. `overview` is the level at which `dataset` was opened, if any."""
 
     def __init__(
-        self, dataset: DatasetReader, index: int, name: str, dtype: DTypeLike = np.float32
+        self,
+        dataset: DatasetReader,
+        index: int,
+        name: str,
+        dtype: DTypeLike = np.float32,
+        overview: int | None = None,
     ) -> None:
-        flags = dataset.mask_flag_enums[index - 1]
-        super().__init__(dataset.name, index, name, _packing(dataset, index), _state(dataset))
+        flags, needed = dataset.mask_flag_enums[index - 1], list(dependencies(dataset, index))
+        key, packing = (index, overview, flags), _packing(dataset, index)
+        super().__init__(dataset.name, key, name, packing, FileStamps(needed))
+        self.files = [
+            file for file in dict.fromkeys(f for f, _ in needed) if file and file.exists()
+        ]
+        self._options = {} if overview is None else {"overview_level": overview}
         self.shape, self.dtype = dataset.shape, np.dtype(dtype)
         self.block = dataset.block_shapes[index - 1]
         self._index = index
@@ -81,7 +94,7 @@ class Band(FileSource):
         # Without a nodata value, a VRT reads as zero between its sources.
         self._covered = vrt.covered(dataset, index) if MaskFlags.all_valid in flags else None
 
-    def read(self, window: Window) -> NDArray[Any]:
+    def _read(self, window: Window) -> NDArray[Any]:
         ranges = window[:2], window[2:]
         try:
             # Without an Env, GDAL prints its errors too. One big read pads a short file with zeros.
@@ -97,9 +110,8 @@ class Band(FileSource):
 
     def _open(self) -> Handle:
         bound_cache()
-        dataset = rasterio.open(self._location)
-        self._check_state(_state(dataset))
-        return Handle(dataset)
+        dataset = rasterio.open(self._location, **self._options)
+        return Handle(dataset, dataset.close)
 
 
 class Bands:
@@ -131,9 +143,7 @@ class Bands:
         # A file cut short usually lacks its last block; a zip cut short does not open at all.
         if not dataset.name.lower().endswith(".zip"):
             cells.probe(0 if dataset.driver in _ROW_BY_ROW else dataset.height - 1)
-        return StoredGrid(
-            cells, grid, stored, self._title(band), self._attrs(band), _files(dataset)
-        )
+        return StoredGrid(cells, grid, stored, self._title(band), self._attrs(band), cells.files)
 
     def _part(self, index: int, crs: CRS | None) -> StoredGrid:
         with open_dataset(self._parts[index]) as dataset:
@@ -190,20 +200,3 @@ def _check_length(dataset: DatasetReader, name: str) -> None:
     size = Path(dataset.files[0]).stat().st_size
     if size < needed and header.get("file_compression") != "1":
         raise damaged(name, f"{size:,} bytes, where its header needs {needed:,}")
-
-
-def _files(dataset: DatasetReader) -> list[Path]:
-    """Each local file behind a dataset, such as a header, an archive or a VRT's sources."""
-    names = (name.removeprefix("/vsizip/").removeprefix("/vsigzip/") for name in dataset.files)
-    # Viewers write statistics into an .aux.xml at any time; what matters in it is in the packing.
-    paths = (_file_holding(Path(name)) for name in names if not name.endswith(".aux.xml"))
-    return [path for path in dict.fromkeys(paths) if path.is_file()]
-
-
-def _state(dataset: DatasetReader) -> str:
-    return stamp(_files(dataset))
-
-
-def _file_holding(path: Path) -> Path:
-    """The path itself, or the archive that it lies in."""
-    return next((parent for parent in (path, *path.parents) if parent.exists()), path)

@@ -13,6 +13,7 @@ from gravgrid.errors import warn
 from gravgrid.geometry.grid import Window
 from gravgrid.geometry.tiling import Place
 from gravgrid.io.rasters.sources import RasterSource
+from gravgrid.io.rasters.stamps import touched
 
 _DISAGREEMENT = 1.0  # metres; more than rounding to whole metres explains
 
@@ -29,19 +30,18 @@ class Mosaic(RasterSource):
     ) -> None:
         self.shape, self.dtype = shape, np.dtype(np.float32)
         self._tiles, self._places, self._names = tiles, places, names
+        self.locations = frozenset(location for tile in tiles for location in tile.locations)
         self._edges = np.array([place.window for place in places]).T
-        self._token = str(tokenize(repr((places, [tile.__dask_tokenize__() for tile in tiles]))))
+        tokens = [tile.__dask_tokenize__() for tile in tiles]
+        self._token = str(tokenize(repr((shape, places, tokens))))
         self._has_warned = False
 
     def __dask_tokenize__(self) -> str:
         return self._token
 
     def read(self, window: Window) -> NDArray[Any]:
-        top, bottom, left, right = self._edges
-        in_rows = (top < window.bottom) & (bottom > window.top)
-        touched = np.flatnonzero(in_rows & (left < window.right) & (right > window.left))
         values = np.full(window.shape, np.nan, self.dtype)
-        for index in touched.tolist():
+        for index in touched(self._edges, window):
             part = self._places[index].window.intersection(window)
             known, new = values[part.within(window)], self._read_tile(index, part)
             is_void = np.isnan(known)

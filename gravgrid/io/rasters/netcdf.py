@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import os
 import re
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +24,18 @@ from gravgrid.grids.axes import in_degrees
 from gravgrid.grids.labels import as_raster, declared_crs, grid_of
 from gravgrid.grids.packing import Packing
 from gravgrid.io.rasters.classic import check_length
-from gravgrid.io.rasters.handles import Handle
-from gravgrid.io.rasters.sources import CHUNK, FileSource, StoredGrid, damaged, root_cause, stamp
+from gravgrid.io.rasters.handles import Handle, release
+from gravgrid.io.rasters.netcdf_paths import ascii_path
+from gravgrid.io.rasters.sources import (
+    CHUNK,
+    FileSource,
+    StoredGrid,
+    check_size,
+    damaged,
+    root_cause,
+)
+from gravgrid.io.rasters.stamps import EVERYWHERE, FileStamps, Stamps
+from gravgrid.io.rasters.zarr_stamps import ZarrStamps
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _OTHER_HDF = (".bag", ".kea", ".h5", ".he5", ".hdf5")
@@ -32,6 +43,8 @@ _ZARR_MARKS = (".zgroup", ".zarray", ".zmetadata", "zarr.json")
 # What netCDF leaves in cells never written, if the variable names no fill value.
 _UNWRITTEN = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36}
 _UNWRITTEN |= {"i2": -32767, "i4": -2147483647}
+# The library serves one thread at a time anyway, so all may as well share one open file.
+_TURNS = threading.Lock()
 
 
 def is_zarr(path: Path) -> bool:
@@ -58,6 +71,8 @@ def library_lock() -> Any:
 def open_variables(path: Path) -> Iterator[Variables]:
     if path.is_file():
         check_length(path)
+    # While a file is open, HDF5 gives a new reader what it remembers, not what is there now.
+    release([str(path)])
     handle = _open(path)
     try:
         yield Variables(handle.file, path)
@@ -89,14 +104,22 @@ class Variables:
 
     def layer(self, index: int, crs: CRS | None) -> StoredGrid:
         title = self.titles[index]
-        with _reading(self._path):
+        variable = self._dataset.variables[title]
+        rows, columns = sorted(variable.shape)[-2:]
+        check_size((rows, columns), self.name)  # before any coordinate is read
+        with _reading(self._path), _blaming(self.name):
             array = as_raster(self._located(title))
             grid = grid_of(array, crs)
             try:
                 stored = declared_crs(array)
             except InputError:
                 stored = None  # the caller's CRS replaces it, or grid_of would have refused
-        cells = Variable(self._path, array)
+            stamps: Stamps = (
+                ZarrStamps(self._path, array, variable.dims)
+                if self._path.is_dir()
+                else FileStamps([(self._path, EVERYWHERE)])
+            )
+        cells = Variable(self._path, array, stamps)
         cells.probe(cells.shape[0] - 1)
         attrs = {**self.attrs, **self._dataset[title].attrs}
         return StoredGrid(cells, grid, stored, title, attrs, [self._path])
@@ -111,13 +134,13 @@ class Variables:
                 array = array.assign_coords({key: (values.dims, unpacked, values.attrs)})
         # GDAL's Zarr driver has an attribute of its own.
         stated = array.attrs.get("_CRS", {}).get("wkt") or self.attrs.get("crs")
-        return array.assign_attrs({"crs": stated, **array.attrs, "source": self.name})
+        return array.assign_attrs({"crs": stated, **array.attrs, "source": f"the variable {title}"})
 
 
 class Variable(FileSource):
     """One variable, as (y, x) in whichever order it is stored."""
 
-    def __init__(self, path: Path, array: xr.DataArray) -> None:
+    def __init__(self, path: Path, array: xr.DataArray, stamps: Stamps) -> None:
         packing, kind = Packing.from_attrs(array.attrs), array.dtype.str[1:]
         if path.is_file() and "_FillValue" not in array.attrs and kind in _UNWRITTEN:
             packing = packing._replace(nodata=(*packing.nodata, _UNWRITTEN[kind]))
@@ -125,14 +148,15 @@ class Variable(FileSource):
         if self._is_unsigned:
             span = 256**array.dtype.itemsize
             packing = packing._replace(nodata=tuple(void % span for void in packing.nodata))
-        super().__init__(str(path), str(array.name), path.name, packing, _state(path))
+        super().__init__(str(path), str(array.name), path.name, packing, stamps)
         self.shape, self.dtype = (array.shape[0], array.shape[1]), packing.precision(array.dtype)
         self._dims, self._valid = array.dims, _valid_range(array)
         rows, columns = (array.encoding.get("preferred_chunks", {}).get(d) for d in array.dims)
         self.block = rows or CHUNK, columns or CHUNK
 
-    def read(self, window: Window) -> NDArray[Any]:
-        with self._file() as dataset, _reading(Path(self._location)):
+    def _read(self, window: Window) -> NDArray[Any]:
+        path = Path(self._location)
+        with nullcontext() if path.is_dir() else _TURNS, self._file() as dataset, _reading(path):
             part = dataset.variables[self._key].isel(
                 dict(zip(self._dims, window.slices, strict=True))
             )
@@ -145,9 +169,7 @@ class Variable(FileSource):
         return values
 
     def _open(self) -> Handle:
-        path = Path(self._location)
-        self._check_state(_state(path))
-        return _open(path)
+        return _open(Path(self._location))
 
 
 def _valid_range(array: xr.DataArray) -> tuple[float, float] | None:
@@ -166,27 +188,34 @@ def _open(path: Path) -> Handle:
     is_store = path.is_dir()
     # Consolidated metadata may be stale. For netCDF, the lock is held around whole operations.
     options: dict[str, Any] = {"consolidated": False} if is_store else {"lock": False}
-    with _reading(path):
+    with _reading(path), ExitStack() as stack:
         dataset = xr.open_dataset(
-            path, engine="zarr" if is_store else "netcdf4", decode_cf=False, cache=False, **options
+            path if is_store else stack.enter_context(ascii_path(path)),
+            engine="zarr" if is_store else "netcdf4",
+            decode_cf=False,
+            cache=False,
+            create_default_indexes=False,  # they would load coordinates of any length
+            **options,
         )
+        stack.callback(dataset.close)
         if {"x_range", "y_range", "dimension", "z"} <= dataset.variables.keys():
-            with dataset:
-                dataset = _folded(dataset)
-    return Handle(dataset, None if is_store else library_lock())
+            dataset = _folded(dataset, path.name)
+        return Handle(dataset, stack.pop_all().close, None if is_store else library_lock())
 
 
-def _folded(old: xr.Dataset) -> xr.Dataset:
+def _folded(old: xr.Dataset, name: str) -> xr.Dataset:
     """A grid in GMT 3's format, which keeps all cells in one row, starting in the north-west."""
+    columns, rows = map(int, old["dimension"].to_numpy())
+    check_size((rows, columns), name)
     inset = 0.5 * float(old["z"].attrs.get("node_offset", 0))
     coords = {}
-    for axis, size in zip("xy", old["dimension"].to_numpy(), strict=True):
+    for axis, size in zip("xy", (columns, rows), strict=True):
         ends = old[f"{axis}_range"]
         low, high = ends.to_numpy()
         centres = low + (np.arange(size) + inset) * (high - low) / (size - 1 + 2 * inset)
         unit = re.sub(r".*\[(.*)\]", r"\1", ends.attrs.get("units", ""))  # "name [unit]"
         coords[axis] = axis, centres, {"units": unit}
-    values = old["z"].to_numpy().reshape(old["dimension"].to_numpy()[::-1])[::-1]
+    values = old["z"].to_numpy().reshape(rows, columns)[::-1]
     attrs = {**old["z"].attrs, "_FillValue": old["z"].attrs.get("_FillValue", np.nan)}
     if stated := re.search(r"\[(.*)\]", str(old.get("z_range", old).attrs.get("units"))):
         attrs["units"] = stated[1]
@@ -198,16 +227,17 @@ def _reading(path: Path) -> Iterator[None]:
     try:
         with nullcontext() if path.is_dir() else library_lock():
             yield
-    except InputError as error:
-        if path.name in str(error):
-            raise
-        raise InputError(f"{path.name}: {error}") from None
-    except (ImportError, MemoryError):
+    except (InputError, ImportError, MemoryError):
         raise
     except Exception as error:  # each codec has its own kind
         cause = getattr(error, "strerror", None) or root_cause(error)[:120]
         raise damaged(path.name, cause) from None
 
 
-def _state(path: Path) -> str:
-    return stamp(sorted(path.rglob("*")) if path.is_dir() else [path])
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Name the file in messages about its variables and coordinates."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{name}: {error.text}") from None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, Self
@@ -17,9 +17,12 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from gravgrid.errors import InputError
-from gravgrid.geometry.grid import Grid, Window
+from gravgrid.geometry.crs import parse_crs
+from gravgrid.geometry.grid import Grid, Transform, Window
+from gravgrid.grids.labels import checked_grid
 from gravgrid.grids.packing import Packing
 from gravgrid.io.rasters.handles import Handle, borrowed, release
+from gravgrid.io.rasters.stamps import Stamps
 
 CHUNK = 1024
 
@@ -35,10 +38,9 @@ def root_cause(error: BaseException) -> str:
     return " ".join(str(error).split()).rstrip(".")
 
 
-def stamp(paths: Iterable[Path]) -> str:
-    """A digest of the sizes and times of these files."""
-    stats = (path.stat() for path in paths if path.is_file())
-    return str(tokenize(repr([(stat.st_size, stat.st_mtime_ns) for stat in stats])))
+def check_size(shape: tuple[int, int], name: str) -> None:
+    """Refuse a grid over the limits before anything is known of its place."""
+    checked_grid(shape, Transform(1, 0, 0, 0, 1, 0), parse_crs("local"), name)
 
 
 class RasterSource(ABC):
@@ -47,6 +49,7 @@ class RasterSource(ABC):
     ndim = 2
     shape: tuple[int, int]
     dtype: np.dtype[Any]
+    locations: frozenset[str]  # of the files that reading may leave open
     block: tuple[int, int] = (CHUNK, CHUNK)
 
     @abstractmethod
@@ -66,6 +69,7 @@ class RasterSource(ABC):
             chunks = tuple(CHUNK // size * size or CHUNK for size in self.block)
         elif isinstance(chunks, Mapping):
             chunks = tuple(chunks.get(dim, -1) for dim in ("y", "x"))
+        chunks = da.core.normalize_chunks(chunks, self.shape, dtype=self.dtype)
         name, meta = f"read-{tokenize(self, chunks)}", np.empty((0, 0), self.dtype)
         # With a getter that dask does not know, it never pushes a strided slice down to a file.
         array: da.Array = da.from_array(self, chunks, name=name, getitem=_block, meta=meta)
@@ -79,23 +83,32 @@ def _block(cells: RasterSource, slices: tuple[slice, slice]) -> NDArray[Any]:
 class FileSource(RasterSource):
     """The cells of one layer of one file, which is opened only when they are read."""
 
-    def __init__(self, location: str, key: object, name: str, packing: Packing, state: str) -> None:
+    def __init__(
+        self, location: str, key: object, name: str, packing: Packing, stamps: Stamps
+    ) -> None:
         self._location, self._key, self._name = location, key, name
-        self._packing, self._state = packing, state
-        self._enrol()
+        self._packing, self._stamps = packing, stamps
+        self.locations = frozenset([location])
+        self._close_when_dropped()
 
-    def _enrol(self) -> None:
-        self._owner = object()
-        weakref.finalize(self, release, self._owner, wait=False)
+    def _close_when_dropped(self) -> None:
+        weakref.finalize(self, release, self.locations, wait=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._enrol()
+        self._close_when_dropped()
 
     def __dask_tokenize__(self) -> str:
-        return str(
-            tokenize(repr((self._location, self._key, self._state, self._packing, self.dtype)))
-        )
+        layer = self._location, self._key, self._stamps.token, self.shape
+        return str(tokenize(repr((layer, self._packing, self.dtype))))
+
+    def read(self, window: Window) -> NDArray[Any]:
+        self._check_unchanged(window)
+        try:
+            return self._read(window)
+        finally:
+            # A change during the read mixes old and new, or makes a whole file seem damaged.
+            self._check_unchanged(window)
 
     def as_heights(self, metres: float, void: float | None) -> Self:
         """In single precision, times `metres`, and with one more stored value for voids."""
@@ -110,17 +123,22 @@ class FileSource(RasterSource):
         try:
             self.read(Window(row, self.shape[0], self.shape[1] - 1, self.shape[1]))
         finally:
-            release(self._owner)
+            release(self.locations)
 
     @abstractmethod
     def _open(self) -> Handle: ...
 
-    def _file(self) -> AbstractContextManager[Any]:
-        return borrowed(self._owner, self._open)
+    @abstractmethod
+    def _read(self, window: Window) -> NDArray[Any]: ...
 
-    def _check_state(self, state: str) -> None:
-        if state != self._state:
-            raise InputError(f"{self._name} has changed since it was opened. Open it again.")
+    def _file(self) -> AbstractContextManager[Any]:
+        return borrowed(self._location, f"{self._key} {self._stamps.token}", self._open)
+
+    def _check_unchanged(self, window: Window) -> None:
+        if file := self._stamps.changed(window):
+            release(self.locations)
+            which = "" if file.name == self._name else f" (in {file.name})"
+            raise InputError(f"{self._name} has changed since it was opened{which}. Open it again.")
 
 
 class StoredGrid(NamedTuple):

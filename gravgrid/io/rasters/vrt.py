@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
@@ -12,17 +14,50 @@ from rasterio.io import DatasetReader
 
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Window
+from gravgrid.io.rasters.stamps import EVERYWHERE
+
+Span = tuple[float, float]  # the offset and size of a rectangle along one axis
+_KERNEL = 3  # cells; the radius of GDAL's widest resampling, Lanczos
+
+
+class Source(NamedTuple):
+    """A band of a file: the rows and columns that are taken from it, and those that it fills."""
+
+    name: str
+    band: int
+    taken: tuple[Span, Span] | None
+    filled: tuple[Span, Span] | None
+
+    def reach(self, window: Window) -> Window:
+        """The cells of the VRT that may depend on these cells of the source."""
+        if self.filled is None:
+            return EVERYWHERE
+        if self.taken is None or window == EVERYWHERE:
+            return _window(self.filled)
+        edges = []
+        for (low, high), (start, size), (place, length) in zip(
+            (window[:2], window[2:]), self.taken, self.filled, strict=True
+        ):
+            scale = length / size
+            margin = _KERNEL * max(scale, 1)
+            edges += [math.floor(place + (low - start) * scale - margin)]
+            edges += [math.ceil(place + (high - start) * scale + margin)]
+        return Window(*edges).intersection(_window(self.filled))
+
+
+def sources(dataset: DatasetReader, band: int) -> list[Source]:
+    if dataset.driver != "VRT":
+        return []
+    # GDAL aborts the process if asked for the "vrt_sources" of vrt://FILE?ovr=N.
+    (text,) = dataset.tags(ns="xml:VRT").values()
+    parts = fromstring(text).iterfind(f"VRTRasterBand[@band='{band}']/*")
+    return [_source(part, dataset.name) for part in parts if part.tag.endswith("Source")]
 
 
 def covered(dataset: DatasetReader, band: int) -> list[Window] | None:
     """The windows that a band's sources fill, if it is a mosaic."""
-    windows = []
-    for source in _sources(dataset, band):
-        if (place := source.find("DstRect")) is None:
-            return None
-        x, y, width, height = (float(place.attrib[k]) for k in ("xOff", "yOff", "xSize", "ySize"))
-        windows.append(Window(*(math.floor(edge + 0.5) for edge in (y, y + height, x, x + width))))
-    return windows or None
+    places = [source.filled for source in sources(dataset, band)]
+    return [_window(place) for place in places if place] if places and all(places) else None
 
 
 def gaps(windows: list[Window], window: Window) -> NDArray[np.bool_]:
@@ -35,24 +70,40 @@ def gaps(windows: list[Window], window: Window) -> NDArray[np.bool_]:
 
 def check_sources(dataset: DatasetReader, band: int, name: str) -> None:
     """GDAL misses a lost source only when it comes to read it."""
-    for source in _sources(dataset, band):
-        file = source.find("SourceFilename")
-        if file is None or not file.text or ":" in file.text or "/vsi" in dataset.name + file.text:
-            continue
-        is_relative = file.get("relativeToVRT") == "1"
-        homes = (Path(dataset.name), Path(dataset.name).resolve())
-        if not any(
-            (home.parent / file.text if is_relative else Path(file.text)).exists() for home in homes
-        ):
+    for source in sources(dataset, band):
+        is_path = ":" not in os.path.splitdrive(source.name)[1] and "/vsi" not in source.name
+        if is_path and not Path(source.name).exists():
             raise InputError(
-                f"{name} needs {file.text}, which does not exist. Restore it or rebuild the VRT."
+                f"{name} needs {Path(source.name).name}, which is not in "
+                f"{Path(source.name).absolute().parent}. Restore it or rebuild the VRT."
             )
 
 
-def _sources(dataset: DatasetReader, band: int) -> list[Element]:
-    if dataset.driver != "VRT":
-        return []
-    # GDAL aborts the process if asked for the "vrt_sources" of vrt://FILE?ovr=N.
-    (text,) = dataset.tags(ns="xml:VRT").values()
-    parts = fromstring(text).iterfind(f"VRTRasterBand[@band='{band}']/*")
-    return [part for part in parts if part.tag.endswith("Source")]
+def _source(part: Element, location: str) -> Source:
+    file = part.find("SourceFilename")
+    name, band = part.findtext("SourceFilename", ""), part.findtext("SourceBand", "1")
+    if file is not None and file.get("relativeToVRT") == "1":
+        name = _beside(location, name)
+    number = int(band) if band.isdigit() else 1  # a mask is given as "mask,1"
+    return Source(name, number, _rectangle(part, "SrcRect"), _rectangle(part, "DstRect"))
+
+
+def _beside(location: str, name: str) -> str:
+    """A name that is relative to a VRT, or else to the file that a link to one leads to."""
+    if os.path.islink(location):  # noqa: PTH114
+        location = os.path.realpath(location)
+    # As text, since Path would drop the second slash of /vsizip//folder.
+    folder = location[: max(location.rfind("/"), location.rfind(os.sep)) + 1]
+    driver, quote, rest = name.partition('"')  # as in NETCDF:"file":variable
+    return f'{driver}"{folder}{rest}' if quote else folder + name
+
+
+def _rectangle(part: Element, tag: str) -> tuple[Span, Span] | None:
+    if (found := part.find(tag)) is None:
+        return None
+    x, y, width, height = (float(found.attrib[key]) for key in ("xOff", "yOff", "xSize", "ySize"))
+    return (y, height), (x, width)
+
+
+def _window(spans: tuple[Span, Span]) -> Window:
+    return Window(*(math.floor(edge + 0.5) for at, size in spans for edge in (at, at + size)))

@@ -1,0 +1,84 @@
+"""The attributes of an opened grid: true of the array, and such that xarray can save them."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from gravgrid.geometry.crs import parse_crs
+from gravgrid.geometry.units import height_scale
+from gravgrid.grids.packing import PACKING_ATTRS
+
+# These say how a file was stored, or name other variables in it.
+_STORAGE = {
+    *PACKING_ATTRS,
+    *("AREA_OR_POINT", "Conventions", "actual_range", "coordinates", "crs", "grid_mapping"),
+    *("bounds", "node_offset", "stored_units", "valid_max", "valid_min", "valid_range"),
+}
+_RESERVED = {"CLASS", "DIMENSION_LIST", "NAME", "REFERENCE_LIST"}  # by HDF5, and so by netCDF-4
+_UNITS = ("m", "ft", "us-ft", "km")
+
+
+def kept(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """A file's attributes. Whatever netCDF or Zarr cannot hold becomes JSON text."""
+    # Version 0.1.0 wrote four numbers as `bounds`, which CF keeps for the name of a variable.
+    bounds = _four_numbers(attrs.get("output_bounds", attrs.get("bounds")))
+    return {
+        key.lower() if key in _RESERVED else legal_name(key): _storable(value)
+        for key, value in attrs.items()
+        if key.strip() and key not in _STORAGE
+        if not key.startswith(("_", "STATISTICS_", "NETCDF_"))
+    } | ({"output_bounds": bounds} if bounds else {})
+
+
+def legal_name(name: str) -> str:
+    """The name without what netCDF forbids in one, or Zarr takes for a path."""
+    return re.sub(r"^\W|[/\\\x00-\x1f\x7f]", "_", name.strip())
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user gave, under the names of their attributes."""
+    return {key: value for key, value in options.items() if value is not None}
+
+
+def crs_text(crs: Any) -> str | None:
+    """What parses back to the same CRS: the user's own text, a code, or else all of its WKT."""
+    if crs is None or isinstance(crs, str):
+        return crs and str(crs)
+    system = parse_crs(crs)
+    short = system.to_string()
+    return short if CRS(short) == system else system.to_wkt()
+
+
+def unit_name(metres: float) -> str:
+    known = (unit for unit in _UNITS if math.isclose(height_scale(unit, ""), metres))
+    return next(known, f"{np.format_float_positional(metres, trim='-')} metre")
+
+
+def _four_numbers(value: Any) -> list[float] | None:
+    with suppress(TypeError, ValueError):
+        west, south, east, north = map(float, json.loads(value) if type(value) is str else value)
+        return [west, south, east, north]
+    return None
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    items = value if isinstance(value, list | tuple) else [value]
+    if all(isinstance(item, str) for item in items) or all(map(_is_number, items)):
+        return value
+    if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "fiu":
+        return value
+    return json.dumps(value, default=lambda part: np.asarray(part).astype(str).tolist())
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, float | np.number) or (type(value) is int and abs(value) < 2**63)

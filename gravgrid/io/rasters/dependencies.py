@@ -1,0 +1,76 @@
+"""The files behind a GDAL dataset: headers, masks, archives, and the sources of a VRT."""
+
+from __future__ import annotations
+
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import rasterio
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader
+
+from gravgrid.io.rasters import vrt
+from gravgrid.io.rasters.stamps import EVERYWHERE, Dependency
+
+_CONTAINERS = re.compile(r"^(/?vsi(zip|gzip|tar|7z|rar)/\{?|/vsisubfile/[\d_]+,)+")
+# These need no header, so a VRT's thousands of them are not opened to ask for their files.
+_WHOLE = (".tif", ".tiff", ".hgt", ".jp2", ".dt0", ".dt1", ".dt2")
+_DEEPEST = 8  # VRTs within VRTs; one that includes itself has no end
+
+
+def dependencies(dataset: DatasetReader, band: int, depth: int = 0) -> Iterator[Dependency]:
+    """Each file with the cells that depend on it, among them some that may yet appear."""
+    placed = set()
+    for source in vrt.sources(dataset, band):
+        placed.add(source.name)
+        for file, window in _of_source(source.name, source.band, depth):
+            yield file, source.reach(window)
+    for name in dataset.files or [dataset.name]:
+        if dataset.driver != "VRT" or name == dataset.name:
+            yield from _with_sidecars(name, ".aux.xml")
+        elif name not in placed:  # such as what a warped VRT reads
+            yield from ((file, EVERYWHERE) for file, _ in _of_source(name, 1, depth))
+    if dataset.driver == "Zarr" and (metadata := _on_disk(dataset.files[0])):
+        yield from ((file, EVERYWHERE) for file in _files_beside(metadata))
+    if dataset.driver == "GTI":  # an index that does not tell its tiles
+        yield None, EVERYWHERE
+
+
+def _of_source(name: str, band: int, depth: int) -> list[Dependency]:
+    is_whole = name.lower().endswith(_WHOLE) and _on_disk(name)
+    if is_whole or depth == _DEEPEST or _is_remote(name):
+        return _with_sidecars(name, ".aux.xml", ".msk", ".ovr")
+    try:
+        with (
+            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
+            rasterio.open(name) as dataset,
+        ):
+            return list(dict.fromkeys(dependencies(dataset, band, depth + 1)))
+    except RasterioError:  # raw values, or damage that a read will report
+        return _with_sidecars(name)
+
+
+def _with_sidecars(name: str, *suffixes: str) -> list[Dependency]:
+    if (file := _on_disk(name)) is None:
+        return [] if os.path.isdir(name) else [(None, EVERYWHERE)]  # noqa: PTH112
+    return [(Path(f"{file}{suffix}"), EVERYWHERE) for suffix in ("", *suffixes)]
+
+
+def _files_beside(metadata: Path) -> list[Path]:
+    if metadata.name not in (".zarray", ".zmetadata", "zarr.json"):
+        return []  # the store lies in an archive
+    return sorted(file for file in metadata.parent.rglob("*") if file.is_file())
+
+
+def _is_remote(name: str) -> bool:
+    return bool(re.search(r"/vsi(curl|s3|gs|az|adls|oss|swift|\w*hdfs)|(https?|ftp)://", name))
+
+
+def _on_disk(name: str) -> Path | None:
+    """The file of this name, or the archive that it lies in."""
+    path = Path(_CONTAINERS.sub("", name).replace("}", "") if name.startswith("/vsi") else name)
+    files = (file for file in (path, *path.parents) if os.path.isfile(file))  # noqa: PTH113
+    return next(files, None)  # Path.is_file would raise for a long text, such as a VRT's XML
