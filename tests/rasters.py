@@ -24,3 +24,19 @@ def save(path, values, transform=NORTH_UP, crs="EPSG:32611", *, band=None, **opt
         for key, value in (band or {}).items():
             setattr(file, key, value)
     return path
+
+
+def save_vrt(path, shape, sources=()):
+    """A mosaic of (name, top, left, rows, columns), each from the corner of its file."""
+    parts = "".join(
+        f'<SimpleSource><SourceFilename relativeToVRT="1">{name}</SourceFilename>'
+        f'<SrcRect xOff="0" yOff="0" xSize="{columns}" ySize="{rows}"/>'
+        f'<DstRect xOff="{left}" yOff="{top}" xSize="{columns}" ySize="{rows}"/></SimpleSource>'
+        for name, top, left, rows, columns in sources
+    )
+    path.write_text(
+        f'<VRTDataset rasterXSize="{shape[1]}" rasterYSize="{shape[0]}"><SRS>EPSG:32611</SRS>'
+        "<GeoTransform>400000,0.5,0,3800000,0,-0.5</GeoTransform>"
+        f'<VRTRasterBand dataType="Float32" band="1">{parts}</VRTRasterBand></VRTDataset>'
+    )
+    return path

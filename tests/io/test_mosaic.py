@@ -16,7 +16,7 @@ from gravgrid.grids.labels import grid_of
 from gravgrid.grids.windows import window_reader
 from gravgrid.io.rasters import handles
 from gravgrid.io.rasters.reading import open_dems
-from rasters import NORTH_UP, ROTATED, heights, save
+from rasters import NORTH_UP, ROTATED, heights, save, save_vrt
 
 VALUES = heights(40, 50)
 QUARTERS = [(0, 21, 0, 30), (0, 21, 25, 50), (20, 40, 0, 26), (20, 40, 25, 50)]
@@ -136,18 +136,11 @@ def test_reads_open_only_what_they_touch_and_few_stay_open(tmp_path, monkeypatch
 def test_a_vrt_has_voids_between_its_sources(tmp_path):
     paths, expected = cut(tmp_path, QUARTERS[:3]), VALUES.copy()
     expected[21:, 26:] = np.nan
-    sources = "".join(
-        f'<SimpleSource><SourceFilename relativeToVRT="1">{path.name}</SourceFilename>'
-        f'<SrcRect xOff="0" yOff="0" xSize="{right - left}" ySize="{bottom - top}"/>'
-        f'<DstRect xOff="{left}" yOff="{top}" xSize="{right - left}" ySize="{bottom - top}"/>'
-        "</SimpleSource>"
+    sources = [
+        (path.name, top, left, bottom - top, right - left)
         for path, (top, bottom, left, right) in zip(paths, QUARTERS, strict=False)
-    )
-    (tmp_path / "all.vrt").write_text(
-        '<VRTDataset rasterXSize="50" rasterYSize="40"><SRS>EPSG:32611</SRS>'
-        "<GeoTransform>400000,30,0,3800000,0,-30</GeoTransform>"
-        f'<VRTRasterBand dataType="Float32" band="1">{sources}</VRTRasterBand></VRTDataset>'
-    )
+    ]
+    save_vrt(tmp_path / "all.vrt", (40, 50), sources)
     dem = open_dem(tmp_path / "all.vrt", chunks=5)
     assert_array_equal(dem, expected)
     assert set(paths) < set(dem.encoding["files"])

@@ -6,6 +6,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import rasterio
@@ -18,37 +19,47 @@ from gravgrid.io.rasters.stamps import EVERYWHERE, Dependency
 _CONTAINERS = re.compile(r"^(/?vsi(zip|gzip|tar|7z|rar)/\{?|/vsisubfile/[\d_]+,)+")
 # These need no header, so a VRT's thousands of them are not opened to ask for their files.
 _WHOLE = (".tif", ".tiff", ".hgt", ".jp2", ".dt0", ".dt1", ".dt2")
-_DEEPEST = 8  # VRTs within VRTs; one that includes itself has no end
 
 
-def dependencies(dataset: DatasetReader, band: int, depth: int = 0) -> Iterator[Dependency]:
+def dependencies(dataset: DatasetReader) -> list[Dependency]:
     """Each file with the cells that depend on it, among them some that may yet appear."""
-    placed = set()
-    for source in vrt.sources(dataset, band):
-        placed.add(source.name)
-        for file, window in _of_source(source.name, source.band, depth):
+    return list(dict.fromkeys(_of_dataset(dataset, {})))
+
+
+def _of_dataset(dataset: DatasetReader, known: dict[str, list[Dependency]]) -> Iterator[Dependency]:
+    sources = vrt.sources(dataset)
+    for source in sources:
+        for file, window in _of_source(source.name, known):
             yield file, source.reach(window)
+    placed = {os.path.normpath(source.name) for source in sources}
     for name in dataset.files or [dataset.name]:
         if dataset.driver != "VRT" or name == dataset.name:
             yield from _with_sidecars(name, ".aux.xml")
-        elif name not in placed:  # such as what a warped VRT reads
-            yield from ((file, EVERYWHERE) for file, _ in _of_source(name, 1, depth))
+        elif os.path.normpath(name) not in placed:  # such as what a warped VRT reads
+            yield from ((file, EVERYWHERE) for file, _ in _of_source(name, known))
     if dataset.driver == "Zarr" and (metadata := _on_disk(dataset.files[0])):
         yield from ((file, EVERYWHERE) for file in _files_beside(metadata))
     if dataset.driver == "GTI":  # an index that does not tell its tiles
         yield None, EVERYWHERE
 
 
-def _of_source(name: str, band: int, depth: int) -> list[Dependency]:
-    is_whole = name.lower().endswith(_WHOLE) and _on_disk(name)
-    if is_whole or depth == _DEEPEST or _is_remote(name):
+def _of_source(name: str, known: dict[str, list[Dependency]]) -> list[Dependency]:
+    key = os.path.normpath(name)
+    if key not in known:
+        known[key] = []  # for a VRT that includes itself
+        known[key] = _of_file(name, known)
+    return known[key]
+
+
+def _of_file(name: str, known: dict[str, list[Dependency]]) -> list[Dependency]:
+    if (name.lower().endswith(_WHOLE) and _on_disk(name)) or _is_remote(name):
         return _with_sidecars(name, ".aux.xml", ".msk", ".ovr")
     try:
         with (
             warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
             rasterio.open(name) as dataset,
         ):
-            return list(dict.fromkeys(dependencies(dataset, band, depth + 1)))
+            return list(dict.fromkeys(_of_dataset(dataset, known)))
     except RasterioError:  # raw values, or damage that a read will report
         return _with_sidecars(name)
 
@@ -72,5 +83,5 @@ def _is_remote(name: str) -> bool:
 def _on_disk(name: str) -> Path | None:
     """The file of this name, or the archive that it lies in."""
     path = Path(_CONTAINERS.sub("", name).replace("}", "") if name.startswith("/vsi") else name)
-    files = (file for file in (path, *path.parents) if os.path.isfile(file))  # noqa: PTH113
+    files = (file for file in chain([path], path.parents) if os.path.isfile(file))  # noqa: PTH113
     return next(files, None)  # Path.is_file would raise for a long text, such as a VRT's XML

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gzip
 import json
 import os
 import warnings
@@ -17,7 +18,7 @@ from pyproj import CRS
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.io import DatasetReader
+from rasterio.io import DatasetReader, MemoryFile
 
 from gravgrid.errors import InputError, NotARasterError
 from gravgrid.geometry.crs import horizontal
@@ -26,7 +27,7 @@ from gravgrid.grids.labels import checked_grid, missing_crs
 from gravgrid.grids.packing import Packing
 from gravgrid.io.rasters import vrt
 from gravgrid.io.rasters.dependencies import dependencies
-from gravgrid.io.rasters.handles import Handle
+from gravgrid.io.rasters.handles import Handle, release
 from gravgrid.io.rasters.sources import FileSource, StoredGrid, damaged
 from gravgrid.io.rasters.sources import root_cause as root_cause
 from gravgrid.io.rasters.stamps import FileStamps
@@ -44,6 +45,9 @@ def open_dataset(location: str) -> DatasetReader:
     names = [location]
     if path.suffix.lower() in _ARCHIVES and path.is_file():
         names.append(_ARCHIVES[path.suffix.lower()] + location)
+    if "gz" in location.lower():
+        release(names)
+        _forget_gzip()
     for name in names:
         try:
             with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
@@ -64,6 +68,12 @@ def open_dataset(location: str) -> DatasetReader:
     )
 
 
+def _forget_gzip() -> None:
+    """GDAL remembers its way through the last gzip file by name alone, so give it another."""
+    with MemoryFile(gzip.compress(b"no raster")) as other, suppress(RasterioError):
+        rasterio.open(f"/vsigzip/{other.name}")
+
+
 def bound_cache() -> None:
     if "GDAL_CACHEMAX" not in os.environ:
         set_gdal_config("GDAL_CACHEMAX", min(get_gdal_config("GDAL_CACHEMAX"), _CACHE_BYTES))
@@ -80,7 +90,7 @@ class Band(FileSource):
         dtype: DTypeLike = np.float32,
         overview: int | None = None,
     ) -> None:
-        flags, needed = dataset.mask_flag_enums[index - 1], list(dependencies(dataset, index))
+        flags, needed = dataset.mask_flag_enums[index - 1], dependencies(dataset)
         key, packing = (index, overview, flags), _packing(dataset, index)
         super().__init__(dataset.name, key, name, packing, FileStamps(needed))
         self.files = [
@@ -104,7 +114,7 @@ class Band(FileSource):
                     values[dataset.read_masks(self._index, window=ranges) == 0] = np.nan
         except RasterioError as error:
             raise damaged(self._name, root_cause(error)) from None
-        if self._covered:
+        if self._covered is not None:
             values[vrt.gaps(self._covered, window)] = np.nan
         return values
 

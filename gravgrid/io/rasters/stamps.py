@@ -45,7 +45,8 @@ class FileStamps:
         self._stamps = {path: _stamp(path) for path in dict.fromkeys(self._paths)}
         # Nothing tells whether a URL still holds the same, so no two openings are taken as one.
         is_known = listed and all(path for path, _ in listed)
-        self.token = digest(list(self._stamps.values())).hex() if is_known else uuid.uuid4().hex
+        present = [(path.name, stamp) for path, stamp in self._stamps.items() if stamp]
+        self.token = digest(present).hex() if is_known else uuid.uuid4().hex
 
     def changed(self, window: Window) -> Path | None:
         paths = dict.fromkeys(self._paths[index] for index in touched(self._edges, window))

@@ -14,17 +14,16 @@ from rasterio.io import DatasetReader
 
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Window
-from gravgrid.io.rasters.stamps import EVERYWHERE
+from gravgrid.io.rasters.stamps import EVERYWHERE, touched
 
 Span = tuple[float, float]  # the offset and size of a rectangle along one axis
 _KERNEL = 3  # cells; the radius of GDAL's widest resampling, Lanczos
 
 
 class Source(NamedTuple):
-    """A band of a file: the rows and columns that are taken from it, and those that it fills."""
+    """A file: the rows and columns that are taken from it, and those that it fills."""
 
     name: str
-    band: int
     taken: tuple[Span, Span] | None
     filled: tuple[Span, Span] | None
 
@@ -45,25 +44,28 @@ class Source(NamedTuple):
         return Window(*edges).intersection(_window(self.filled))
 
 
-def sources(dataset: DatasetReader, band: int) -> list[Source]:
+def sources(dataset: DatasetReader, band: int | None = None) -> list[Source]:
+    """Those of one band, or else of all bands and masks."""
     if dataset.driver != "VRT":
         return []
     # GDAL aborts the process if asked for the "vrt_sources" of vrt://FILE?ovr=N.
     (text,) = dataset.tags(ns="xml:VRT").values()
-    parts = fromstring(text).iterfind(f"VRTRasterBand[@band='{band}']/*")
+    parts = fromstring(text).iterfind(f"VRTRasterBand[@band='{band}']/*" if band else ".//*")
     return [_source(part, dataset.name) for part in parts if part.tag.endswith("Source")]
 
 
-def covered(dataset: DatasetReader, band: int) -> list[Window] | None:
-    """The windows that a band's sources fill, if it is a mosaic."""
+def covered(dataset: DatasetReader, band: int) -> NDArray[np.int64] | None:
+    """The edges of the windows that a band's sources fill, if it is a mosaic."""
     places = [source.filled for source in sources(dataset, band)]
-    return [_window(place) for place in places if place] if places and all(places) else None
+    windows = [_window(place) for place in places if place]
+    return np.array(windows).T if places and all(places) else None
 
 
-def gaps(windows: list[Window], window: Window) -> NDArray[np.bool_]:
-    """The cells of `window` that lie in none of `windows`."""
+def gaps(edges: NDArray[np.int64], window: Window) -> NDArray[np.bool_]:
+    """The cells of `window` that lie in none of those with these edges."""
     is_gap = np.ones(window.shape, np.bool_)
-    for part in windows:
+    for index in touched(edges, window):
+        part = Window(*edges[:, index].tolist())
         is_gap[part.intersection(window).within(window)] = False
     return is_gap
 
@@ -81,16 +83,15 @@ def check_sources(dataset: DatasetReader, band: int, name: str) -> None:
 
 def _source(part: Element, location: str) -> Source:
     file = part.find("SourceFilename")
-    name, band = part.findtext("SourceFilename", ""), part.findtext("SourceBand", "1")
-    if file is not None and file.get("relativeToVRT") == "1":
+    name = part.findtext("SourceFilename", "")
+    if file is not None and file.get("relativeToVRT") == "1" and not Path(name).is_absolute():
         name = _beside(location, name)
-    number = int(band) if band.isdigit() else 1  # a mask is given as "mask,1"
-    return Source(name, number, _rectangle(part, "SrcRect"), _rectangle(part, "DstRect"))
+    return Source(name, _rectangle(part, "SrcRect"), _rectangle(part, "DstRect"))
 
 
 def _beside(location: str, name: str) -> str:
-    """A name that is relative to a VRT, or else to the file that a link to one leads to."""
-    if os.path.islink(location):  # noqa: PTH114
+    """A name that is relative to a VRT. GDAL follows a link to the VRT, but not on Windows."""
+    if os.name == "posix" and os.path.islink(location):  # noqa: PTH114
         location = os.path.realpath(location)
     # As text, since Path would drop the second slash of /vsizip//folder.
     folder = location[: max(location.rfind("/"), location.rfind(os.sep)) + 1]
