@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gravgrid.fields.gridding import grid as grid
     from gravgrid.fields.levelling import level as level
     from gravgrid.fields.separation.splitting import separate as separate
+    from gravgrid.io.output.summary import GridSummary as GridSummary
     from gravgrid.io.output.writing import write_grid as write_grid
     from gravgrid.io.rasters.reading import open_dem as open_dem
     from gravgrid.io.rasters.reading import open_grid as open_grid
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 else:
     # Loaded on first use, so that `gravgrid --help` does not wait for xarray and Numba.
     _HOMES = {
+        "GridSummary": "io.output.summary",
         "DensityEstimate": "reduction.density",
         "DensityEstimates": "reduction.density",
         "Plan": "terrain.planning",

@@ -9,7 +9,7 @@ import click
 
 from gravgrid.cli import options, terrain_runs
 from gravgrid.cli.flags import flags_of
-from gravgrid.cli.jobs import Job
+from gravgrid.cli.runs import Run
 from gravgrid.options.reduction import ReductionOptions
 
 _OF_NO_USE = ("bounds", "zones", "variables", "isostatic", "crust", "contrast")
@@ -31,7 +31,7 @@ def command(source: Path, dems: tuple[str, ...], trend: int, **values: Any) -> N
     from gravgrid.reduction.density import estimates
     from gravgrid.reduction.tables import TableReduction
 
-    run, chosen = Job.take(values), ReductionOptions(**values)
+    run, chosen = Run.take(values), ReductionOptions(**values)
     table = run.read_table(source, chosen.columns, chosen.encoding)
     reduction = TableReduction(table, dems or None, chosen)
     if run.output:

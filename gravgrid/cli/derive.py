@@ -9,7 +9,7 @@ import click
 
 import gravgrid
 from gravgrid.cli import options
-from gravgrid.cli.jobs import Job
+from gravgrid.cli.runs import Run
 
 
 @click.command("derive")
@@ -48,9 +48,9 @@ def command(source: Path, names: tuple[str, ...], **values: Any) -> None:
       elkins, rosenbach                        mGal/km² (second vertical derivative)
       gradient-azimuth, curvature-direction    degrees from true north
     """
-    from gravgrid.io.lineage import files_of
+    from gravgrid.lineage import files_of
 
-    job = Job.take(values)
+    run = Run.take(values)
     result = gravgrid.derive(source, names, **values)  # lazy
-    job.check_output([source, *files_of(result)])
-    job.write_grid(result)
+    run.check_output([source, *files_of(result)])
+    run.write_grid(result)

@@ -9,7 +9,7 @@ import click
 
 import gravgrid
 from gravgrid.cli import options
-from gravgrid.cli.jobs import Job
+from gravgrid.cli.runs import Run
 
 
 @click.command("grid")
@@ -41,16 +41,16 @@ from gravgrid.cli.jobs import Job
 @options.quiet
 def command(source: Path, **values: Any) -> None:
     """Interpolate scattered stations to a smooth grid."""
-    job = Job.take(values)
-    job.check_output([source])
-    table = job.read_table(source, values.pop("columns"), values.pop("encoding"))
-    with job.computing():
+    run = Run.take(values)
+    run.check_output([source])
+    table = run.read_table(source, values.pop("columns"), values.pop("encoding"))
+    with run.computing():
         result = gravgrid.grid(table, **values)
     found = result.attrs
     error = f"{found['cross_validation_rms']:.3g} {found.get('units', '')}".strip()
-    job.say(
+    run.say(
         f"Cross-validated RMS error: {error} at {found['cross_validation_points']:,} points. "
         f"{float(result.isnull().mean()):.1%} of the cells are void, being over "
         f"{found['max_distance']:.0f} m from any station (--max-distance)."
     )
-    job.write_grid(result)
+    run.write_grid(result)

@@ -9,7 +9,7 @@ import click
 
 import gravgrid
 from gravgrid.cli import options
-from gravgrid.cli.jobs import Job
+from gravgrid.cli.runs import Run
 
 
 @click.command("level")
@@ -37,9 +37,9 @@ from gravgrid.cli.jobs import Job
 @options.quiet
 def command(source: Path, dem: Path, height: float, **values: Any) -> None:
     """Move anomalies from the ground to one level, by an equivalent layer."""
-    from gravgrid.io.lineage import files_of
+    from gravgrid.lineage import files_of
 
-    job = Job.take(values)
+    run = Run.take(values)
     result = gravgrid.level(source, dem, height, **values)  # lazy
-    job.check_output([source, dem, *files_of(result)])
-    job.write_grid(result)
+    run.check_output([source, dem, *files_of(result)])
+    run.write_grid(result)

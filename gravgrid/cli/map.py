@@ -9,7 +9,7 @@ import click
 
 import gravgrid
 from gravgrid.cli import options
-from gravgrid.cli.jobs import Job
+from gravgrid.cli.runs import Run
 
 
 @click.command("map")
@@ -53,36 +53,36 @@ from gravgrid.cli.jobs import Job
 def command(source: Path, names: tuple[str, ...], dpi: int, **values: Any) -> None:
     """Draw a grid, or a table of stations, as a map in a PNG, PDF or SVG file."""
     from gravgrid.io.inputs import is_table
-    from gravgrid.io.lineage import files_of
     from gravgrid.io.output.pictures import PICTURE_SUFFIXES, write_picture
+    from gravgrid.lineage import files_of
     from gravgrid.plots.inputs import as_relief, open_for_map
 
-    job, dem_crs = Job.take(values), values.pop("dem_crs")
+    run, dem_crs = Run.take(values), values.pop("dem_crs")
     reading = values.pop("columns"), values.pop("encoding")
     named = list(filter(None, (source, values["hillshade"], values["stations"])))
-    job.check_output(named, *PICTURE_SUFFIXES)
+    run.check_output(named, *PICTURE_SUFFIXES)
     data: Any
     if is_table(source):
-        data = job.read_table(source, *reading)
-        names = names or (_default_column(job, data),)
+        data = run.read_table(source, *reading)
+        names = names or (_default_column(run, data),)
     else:
         data = open_for_map(source, names, values["crs"])
         names = tuple(data.data_vars)
     if values["hillshade"]:
         values["hillshade"] = as_relief(values["hillshade"], dem_crs)
     if values["stations"]:
-        values["stations"] = job.read_table(values["stations"], *reading)
-    job.check_output(files_of(data, values["hillshade"]), *PICTURE_SUFFIXES)
-    with job.computing():
+        values["stations"] = run.read_table(values["stations"], *reading)
+    run.check_output(files_of(data, values["hillshade"]), *PICTURE_SUFFIXES)
+    with run.computing():
         figure = gravgrid.plot_map(data, variable=names, **values)
-    write_picture(figure, job.output, job.overwrite, dpi)
-    job.say(f"Wrote {job.output}: {', '.join(names)}.")
+    write_picture(figure, run.output, run.overwrite, dpi)
+    run.say(f"Wrote {run.output}: {', '.join(names)}.")
 
 
-def _default_column(job: Job, table: Any) -> str:
+def _default_column(run: Run, table: Any) -> str:
     from gravgrid.plots.points import default_column
     from gravgrid.tables.stations import StationTable
 
     name = default_column(StationTable(table))
-    job.say(f"Drawing {name}. Pick another column with --column.")
+    run.say(f"Drawing {name}. Pick another column with --column.")
     return name

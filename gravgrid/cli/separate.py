@@ -10,7 +10,7 @@ import click
 
 import gravgrid
 from gravgrid.cli import options
-from gravgrid.cli.jobs import Job
+from gravgrid.cli.runs import Run
 from gravgrid.errors import InputError
 
 _METHODS = ["rings", "griffin", "disc", "polynomial", "continuation"]
@@ -60,43 +60,45 @@ def command(
 ) -> None:
     """Split a grid into a regional and a residual field."""
     from gravgrid.fields.separation.splitting import field_and_crs
-    from gravgrid.io.lineage import files_of
+    from gravgrid.lineage import files_of
 
-    job = Job.take(values)
+    run = Run.take(values)
     grid, _ = field_and_crs(source, variable, crs, stations is not None)
     inputs = [source, *files_of(grid)]
     if grid.size > _MANY_CELLS:
-        job.say(f"{source.name} has {grid.size:,} cells, so even starting will take a while.")
+        run.say(f"{source.name} has {grid.size:,} cells, so even starting will take a while.")
     if stations is None:
         if stations_output:
             raise InputError("--stations-output has nothing to hold. Give --stations too.")
-        job.check_output(inputs)
-        job.write_grid(gravgrid.separate(grid, **values))
+        run.check_output(inputs)
+        run.write_grid(gravgrid.separate(grid, **values))
         return
-    table_job = _table_job(job, stations_output, [*inputs, stations])
-    table = job.read_table(stations, columns, encoding)
-    if table_job is job:
-        with job.computing():
+    table_run = _table_run(run, stations_output, [*inputs, stations])
+    table = run.read_table(stations, columns, encoding)
+    if table_run is run:
+        with run.computing():
             table = gravgrid.separate(grid, stations=table, crs=crs, **values)
     else:
         from gravgrid.fields.separation.stations import Stations
 
         placed, result = Stations(table, grid, crs), gravgrid.separate(grid, **values)
-        job.write_grid(result)
-        table = placed.separated(gravgrid.open_grid(job.output, variable="regional"), result.attrs)
-    table_job.write_table(table, "residual")
+        run.write_grid(result)
+        table = placed.separated(gravgrid.open_grid(run.output, variable="regional"), result.attrs)
+    table_run.write_table(table, "residual")
 
 
-def _table_job(job: Job, output: Path | None, inputs: list[Any]) -> Job:
-    """The job that writes the stations, once every output is checked."""
+def _table_run(run: Run, output: Path | None, inputs: list[Any]) -> Run:
+    """The run that writes the stations, once every output is checked."""
     from gravgrid.io.output.files import GRID_SUFFIXES
     from gravgrid.io.tables import TABLE_SUFFIXES
 
-    job.check_output(inputs, *GRID_SUFFIXES, *TABLE_SUFFIXES)
-    if job.output.suffix.lower() in TABLE_SUFFIXES:
+    run.check_output(inputs, *GRID_SUFFIXES, *TABLE_SUFFIXES)
+    if run.output.suffix.lower() in TABLE_SUFFIXES:
         if output:
             raise InputError("-o already names the table. Drop --stations-output, or name a grid.")
-        return job
-    beside = replace(job, output=output or job.output.with_name(f"{job.output.stem}-stations.csv"))
+        return run
+    beside = replace(
+        run, compress=None, output=output or run.output.with_name(f"{run.output.stem}-stations.csv")
+    )
     beside.check_table_output(inputs)
     return beside

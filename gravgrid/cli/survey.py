@@ -9,7 +9,7 @@ import click
 
 import gravgrid
 from gravgrid.cli import options
-from gravgrid.cli.jobs import Job
+from gravgrid.cli.runs import Run
 
 _LOOPS_SHOWN = 20
 
@@ -57,14 +57,14 @@ def command(
     source: Path, bases: tuple[str, ...], columns: str | None, encoding: str | None, **values: Any
 ) -> None:
     """Turn gravimeter readings into observed gravity: tide, drift and network adjustment."""
-    job, held = Job.take(values), _bases(bases)
-    job.check_table_output([source])
-    result = gravgrid.adjust_survey(job.read_table(source, columns, encoding), held, **values)
+    run, held = Run.take(values), _bases(bases)
+    run.check_table_output([source])
+    result = gravgrid.adjust_survey(run.read_table(source, columns, encoding), held, **values)
     loops = result.attrs["loops"]
     for loop in loops[:_LOOPS_SHOWN]:
         drift = f"{loop['drift']:+.4f} ± {loop['drift_error']:.4f} mGal/h"
-        job.say(f"Drift {drift} over {loop['readings']} readings in {loop['loop']}.")
+        run.say(f"Drift {drift} over {loop['readings']} readings in {loop['loop']}.")
     if len(loops) > _LOOPS_SHOWN:
-        job.say(f"{len(loops) - _LOOPS_SHOWN:,} more loops are in {job.output}.json.")
-    job.say(f"The standard error of one reading is {result.attrs['reading_error']:.4f} mGal.")
-    job.write_table(result, "gravity")
+        run.say(f"{len(loops) - _LOOPS_SHOWN:,} more loops are in {run.output}.json.")
+    run.say(f"The standard error of one reading is {result.attrs['reading_error']:.4f} mGal.")
+    run.write_table(result, "gravity")

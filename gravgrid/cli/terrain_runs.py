@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gravgrid.cli import options
-from gravgrid.cli.jobs import Job
 from gravgrid.cli.reporting import say
+from gravgrid.cli.runs import Run
 from gravgrid.errors import InputError
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ running = options.together(
 
 
 @dataclass(frozen=True)
-class TerrainRun(Job):
+class TerrainRun(Run):
     dry_run: bool = False
     verify: int | None = None
 

@@ -20,7 +20,7 @@ from gravgrid.geometry.grid import Floats, Grid
 from gravgrid.grids.labels import grid_of, label_like, source_of
 from gravgrid.grids.windows import Reader, window_reader
 from gravgrid.io.inputs import GridLike
-from gravgrid.io.lineage import files_of, made_from
+from gravgrid.lineage import files_of, made_from
 
 MOST_CELLS = 25_000_000
 _EOTVOS = 1e4  # in a mGal per metre

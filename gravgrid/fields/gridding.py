@@ -21,9 +21,9 @@ from gravgrid.geometry.georeference import Georeference, transformer
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.grids.labels import label
 from gravgrid.io.inputs import TableLike, as_table
-from gravgrid.io.lineage import files_of, made_from
 from gravgrid.io.scheduling import computing
-from gravgrid.survey.waiting import interruptibly
+from gravgrid.io.waiting import interruptibly
+from gravgrid.lineage import files_of, made_from
 from gravgrid.tables import headers
 from gravgrid.tables.stations import StationTable
 

@@ -31,16 +31,13 @@ def as_one_dem(
     """An array, a file or a folder of tiles. Messages call the keywords `dem_crs` and so on."""
     if nodata is not None and as_number(nodata) is None:
         raise InputError(f"{option('dem_nodata')} is {nodata!r}. Give one number.")
-    if not is_path(source):
-        dem = _placed(as_grid(source), crs)
-        dem = dem if nodata is None else dem.where(dem != nodata)
-        return dem if units is None else dem.assign_attrs(units=units)
-    from gravgrid.io.rasters.reading import open_dem
-
     description = {"crs": crs, "units": units, "nodata": as_number(nodata)}
     first, *others = as_dems(source, **description)
-    # open_dem joins tiles that lie far apart, or else says how they differ.
-    return open_dem(source, **description) if others else first
+    if not others:
+        return first if is_path(source) else _placed(first, crs)
+    from gravgrid.io.rasters.reading import open_dem
+
+    return open_dem(source, **description)  # type: ignore[arg-type]  # it joins them, or refuses
 
 
 def _placed(array: DataArray, crs: Any) -> DataArray:

@@ -25,7 +25,7 @@ from gravgrid.grids.labels import grid_of, label_like, source_of
 from gravgrid.grids.sampling import Sampler
 from gravgrid.grids.windows import Reader, window_reader
 from gravgrid.io.inputs import GridLike
-from gravgrid.io.lineage import files_of, made_from
+from gravgrid.lineage import files_of, made_from
 
 MOST_CELLS = 4_200_000
 _WIDEST = 3e6  # metres; the layer lies on a flat Earth

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 from xarray import DataArray
 
 from gravgrid._version import __version__
+from gravgrid.grids.labels import source_of
 
 
 def record(**items: Any) -> dict[str, Any]:
@@ -20,7 +20,4 @@ def record(**items: Any) -> dict[str, Any]:
 
 
 def name_of(array: DataArray) -> str:
-    """The file that it came from. If xarray opened that, `source` names the file's own input."""
-    if "source" in array.encoding:
-        return Path(array.encoding["source"]).name
-    return str(array.attrs.get("source", "array"))
+    return source_of(array, "array")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,10 @@ _MAPPING = "spatial_ref"
 _CRS_KEYS = ("crs_wkt", "spatial_ref", "grid_mapping_name")
 
 
-def source_of(array: xr.DataArray) -> str:
-    """What to call an array in a message."""
-    return str(array.attrs.get("source") or array.encoding.get("source") or "The grid")
+def source_of(array: xr.DataArray, unnamed: str = "The grid") -> str:
+    """What to call an array. If xarray opened it, the attribute names its file's own input."""
+    opened = Path(array.encoding["source"]).name if "source" in array.encoding else None
+    return str(opened or array.attrs.get("source") or unnamed)
 
 
 def as_raster(array: xr.DataArray) -> xr.DataArray:
@@ -66,13 +68,17 @@ def grid_of(array: xr.DataArray, crs: Any = None) -> Grid:
     return checked_grid(shape, _transform(array, system), system, source_of(array))
 
 
-def checked_grid(shape: tuple[int, int], transform: Transform, crs: CRS, source: str) -> Grid:
-    """A grid in a horizontal CRS, refused if it is too large or cannot lie on the Earth."""
+def check_size(shape: tuple[int, int], source: str) -> None:
     if shape[0] * shape[1] > MOST_CELLS or max(shape) > LONGEST_SIDE:
         raise InputError(
             f"{source} has {shape[0]:,} by {shape[1]:,} cells, and the limit is {MOST_CELLS:,}, "
             f"with {LONGEST_SIDE:,} along a side. Check its size, or work on it in parts."
         )
+
+
+def checked_grid(shape: tuple[int, int], transform: Transform, crs: CRS, source: str) -> Grid:
+    """A grid in a horizontal CRS, refused if it is too large or cannot lie on the Earth."""
+    check_size(shape, source)
     a, b, _, d, e, _ = transform
     if not all(map(math.isfinite, transform)) or a * e == b * d:
         raise InputError(f"{source} has cells of no size. Correct its georeferencing.")

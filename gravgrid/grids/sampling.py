@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid, Window
 from gravgrid.grids.labels import grid_of, source_of
 from gravgrid.grids.windows import window_reader
+from gravgrid.lineage import files_of
 
 Read = Callable[[Window], NDArray[Any]]
 _PIECE, _FAR = 1024, 2**30
@@ -69,7 +69,7 @@ class Sampler:
         self, array: DataArray, *, bilinear: bool, heights: bool = False, crs: Any = None
     ) -> None:
         self.name, self._bilinear = source_of(array), bilinear
-        self.files: list[Path] = []  # for whoever opened it to note
+        self.files = files_of(array)
         self._georef = Georeference.of(grid_of(array, crs))
         self._reader = window_reader(array, heights=heights, dtype=np.float64)
         self.token: str = tokenize(self._reader.token, self._georef.grid, bilinear)

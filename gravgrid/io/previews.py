@@ -12,11 +12,10 @@ import xarray as xr
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Grid, Transform
 from gravgrid.grids.labels import grid_of, label
-from gravgrid.io.inputs import is_table as is_table
-from gravgrid.io.lineage import files_of, made_from
 from gravgrid.io.rasters import gdal
 from gravgrid.io.rasters.handles import release
 from gravgrid.io.rasters.reading import open_grid, open_grids
+from gravgrid.lineage import files_of, made_from
 
 
 def open_variables(path: Path, names: Sequence[str], crs: Any, pixels: int | None) -> xr.Dataset:

@@ -138,13 +138,10 @@ class Raster(Kind):
     def _sampler(self, source: Any, crs: str | None) -> Any:
         from gravgrid.grids.sampling import Sampler
         from gravgrid.io.inputs import as_grid
-        from gravgrid.io.lineage import files_of
 
         with options_called(crs="dem_crs"):
             grid = as_grid(source, crs=crs)
-        sampler = Sampler(grid, bilinear=self.bilinear, heights=self.heights, crs=crs)
-        sampler.files = files_of(grid)
-        return sampler
+        return Sampler(grid, bilinear=self.bilinear, heights=self.heights, crs=crs)
 
     def __str__(self) -> str:
         return f"{self.otherwise}, DataArray or path" if self.otherwise else "DataArray or path"

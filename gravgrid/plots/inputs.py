@@ -12,7 +12,7 @@ from xarray import DataArray, Dataset
 from gravgrid.errors import InputError
 from gravgrid.fields.inputs import as_one_dem
 from gravgrid.io.inputs import GridLike, Location, as_table, is_path, is_table
-from gravgrid.io.lineage import files_of, made_from
+from gravgrid.lineage import files_of, made_from
 from gravgrid.plots.scales import period_of
 from gravgrid.tables.headers import ColumnMap
 

@@ -14,8 +14,8 @@ from gravgrid.constants import EARTH_RADIUS
 from gravgrid.errors import GravgridWarning, InputError, option, warn
 from gravgrid.geometry.grid import Floats
 from gravgrid.io.inputs import Dems, TableLike
-from gravgrid.io.lineage import made_from
 from gravgrid.io.scheduling import computing
+from gravgrid.lineage import made_from
 from gravgrid.options.keywords import takes
 from gravgrid.options.reduction import ReductionOptions
 from gravgrid.reduction.tables import TableReduction

@@ -289,15 +289,16 @@ def bullard_b(
             lambda h, rho: h * (a + h * (b + h * c)) * rho / ROCK_DENSITY, height, density
         )
     factor, geocentric = 2 * math.pi * float(gravitational_constant) / MGAL, latitude is not None
+    uniform: Any = density if np.isscalar(density) else None  # a task must not hold an array
 
-    def formula(h: Floats, p: Floats, rho: Any = density) -> Floats:
+    def formula(h: Floats, p: Floats, rho: Any = None) -> Floats:
         shape = _cap_less_slab(
             method, h, checked_latitude(p) if geocentric else p, float(radius), geocentric
         )
-        shape *= factor * rho
+        shape *= factor * (uniform if rho is None else rho)
         return shape
 
-    varying = () if np.isscalar(density) else (density,)
+    varying = (density,) if uniform is None else ()
     return elementwise(formula, height, latitude if geocentric else height, *varying)
 
 

@@ -12,8 +12,8 @@ from gravgrid.geometry.georeference import transformer
 from gravgrid.geometry.grid import Floats
 from gravgrid.grids.sampling import Sampler
 from gravgrid.io.inputs import Dems, TableLike, as_table
-from gravgrid.io.lineage import files_of, made_from
 from gravgrid.io.scheduling import computing
+from gravgrid.lineage import files_of, made_from
 from gravgrid.options.declaration import STATIONS
 from gravgrid.options.reduction import ReductionOptions
 from gravgrid.reduction.formulas import eotvos_correction

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from gravgrid.geometry.grid import Floats
-from gravgrid.survey.waiting import interruptibly
+from gravgrid.io.waiting import interruptibly
 
 Indices = NDArray[np.int64]
 Solve = Callable[[Floats], Any]

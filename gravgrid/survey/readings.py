@@ -16,7 +16,7 @@ from gravgrid.errors import InputError, either, option, warn
 from gravgrid.geometry.georeference import transformer
 from gravgrid.geometry.grid import Floats
 from gravgrid.io.inputs import TableLike, as_table
-from gravgrid.io.lineage import files_of, made_from
+from gravgrid.lineage import files_of, made_from
 from gravgrid.survey.network import Adjustment, adjust, listing
 from gravgrid.survey.tide import EPOCH, longman
 from gravgrid.survey.times import utc_times

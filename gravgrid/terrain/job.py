@@ -16,8 +16,8 @@ from gravgrid.geometry.grid import Floats, Grid, Window
 from gravgrid.grids.labels import grid_of, label_like
 from gravgrid.grids.windows import window_reader
 from gravgrid.io.inputs import Dems, TableLike, as_dems, as_table
-from gravgrid.io.lineage import files_of, made_from
 from gravgrid.io.scheduling import computing
+from gravgrid.lineage import files_of, made_from
 from gravgrid.options.declaration import DEM, GRID, STATIONS
 from gravgrid.options.terrain import TerrainOptions
 from gravgrid.tables.stations import StationTable

@@ -15,7 +15,7 @@ import gravgrid
 from commands import run
 from gravgrid import InputError
 from gravgrid.io import scheduling
-from gravgrid.io.lineage import files_of
+from gravgrid.lineage import files_of
 from rasters import save
 from surveys import synthetic_survey
 from terrains import dem, fractal

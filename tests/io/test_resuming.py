@@ -14,8 +14,8 @@ from pyproj import CRS
 from gravgrid import GravgridWarning, InputError, open_dem, terrain_correction, write_grid
 from gravgrid.geometry.grid import Grid, Transform
 from gravgrid.grids.labels import label
-from gravgrid.io.lineage import made_from
 from gravgrid.io.output import tiff, writing
+from gravgrid.lineage import made_from
 from rasters import NORTH_UP, heights, save
 from terrains import fractal
 

@@ -12,8 +12,8 @@ from pyproj import Transformer
 import gravgrid
 from gravgrid import GravgridWarning, InputError, plot_map
 from gravgrid.grids.labels import grid_of
-from gravgrid.io.lineage import files_of
 from gravgrid.io.previews import open_variables
+from gravgrid.lineage import files_of
 from gravgrid.plots import rasters
 from gravgrid.plots.inputs import open_for_map
 from tests.commands import run

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 import gravgrid
 from commands import run
 from gravgrid import GravgridWarning, InputError, formulas
+from gravgrid.io.waiting import interruptibly
 from gravgrid.survey import least_squares
 from gravgrid.survey.times import utc_times
-from gravgrid.survey.waiting import interruptibly
 from gravgrid.tables.stations import StationTable
 from surveys import NOISE, synthetic_survey
 

@@ -27,9 +27,9 @@ from gravgrid.geometry.grid import Floats, Window
 from gravgrid.grids.labels import grid_of, label_like, source_of
 from gravgrid.grids.packing import Packing
 from gravgrid.grids.windows import Reader, window_reader
-from gravgrid.io.inputs import GridLike, TableLike, as_table
-from gravgrid.io.lineage import files_of, made_from
+from gravgrid.io.inputs import GridLike, TableLike, as_table, is_path
 from gravgrid.io.scheduling import computing
+from gravgrid.lineage import files_of, made_from
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -115,8 +115,8 @@ def separate(
     variable : str or int, optional
         The name, or number from 1, of the band or variable, if the file has several.
     crs : optional
-        Overrides the grid's own. With `stations` it is that of their x and y instead, and the
-        grid's only if that has none.
+        Of the x and y of `stations`, and of a grid that has none. Without `stations`, it
+        overrides that of a file.
     columns : mapping or str, optional
         The table's own names for canonical columns, such as ``{"x": "east"}``.
     encoding : str, optional
@@ -170,8 +170,8 @@ def separate(
 def field_and_crs(
     grid: GridLike, variable: str | int | None, crs: Any, has_table: bool
 ) -> tuple[xr.DataArray, Any]:
-    """The grid, and `crs` if it took that. Beside a table, it does so only if it has none."""
-    if has_table and crs is not None:
+    """The grid, and `crs` if it took that. An array, or beside a table, only if it has none."""
+    if (has_table or not is_path(grid)) and crs is not None:
         with suppress(MissingCrsError):
             return as_field(grid, variable), None
     return as_field(grid, variable, crs), crs

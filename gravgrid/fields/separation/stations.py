@@ -11,7 +11,7 @@ from gravgrid.fields.records import record
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.grids.labels import grid_of, source_of
 from gravgrid.grids.sampling import Sampler
-from gravgrid.io.lineage import files_of, made_from
+from gravgrid.lineage import files_of, made_from
 from gravgrid.tables.stations import StationTable
 
 if TYPE_CHECKING:

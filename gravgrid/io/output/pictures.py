@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from gravgrid.io.lineage import files_of
 from gravgrid.io.output.files import check_output
 from gravgrid.io.output.publishing import working_copy
 
@@ -16,10 +14,7 @@ if TYPE_CHECKING:
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
-def write_picture(
-    figure: Figure, path: Path, overwrite: bool, dpi: int = 150, *, data: Iterable[Any] = ()
-) -> None:
-    """`data` holds the grids and tables that were drawn, whose files are never replaced."""
-    path = check_output(path, files_of(*data), overwrite, PICTURE_SUFFIXES)
+def write_picture(figure: Figure, path: Path, overwrite: bool, dpi: int = 150) -> None:
+    path = check_output(path, (), overwrite, PICTURE_SUFFIXES)
     with working_copy(path, overwrite) as draft:
         figure.savefig(draft, dpi=dpi)

@@ -24,7 +24,6 @@ from gravgrid.grids.labels import as_raster, grid_of, label
 from gravgrid.grids.packing import PACKING_ATTRS, Packing
 from gravgrid.grids.windows import add_shortcut
 from gravgrid.io.inputs import Location
-from gravgrid.io.lineage import files_of
 from gravgrid.io.output.cf import NetCdf, Zarr
 from gravgrid.io.output.changes import states_of, unchanged
 from gravgrid.io.output.chunks import Header, Index
@@ -37,6 +36,7 @@ from gravgrid.io.output.storing import encode_chunk, store
 from gravgrid.io.output.summary import GridSummary, merge
 from gravgrid.io.output.workspace import WORK_SUFFIX, Workspace, workspace
 from gravgrid.io.scheduling import Scheduler, computing, on_threads
+from gravgrid.lineage import files_of
 
 _FORMATS: dict[str, type[Format]] = {
     ".tif": GeoTiff,
@@ -160,9 +160,8 @@ class _Job:
         self.form = form = _FORMATS[path.suffix.lower()](grid.shape, size, dtypes, compress)
         self._inputs = states_of(files if self._is_lazy else ())
         values = [array.name for array in arrays], self._packings
-        place = grid.shape, tuple(map(float, grid.transform)), grid.crs and grid.crs.to_wkt()
         storage = type(form).__name__, form.compress, size, dtypes
-        self._key: str = tokenize(repr((__version__, values, place, storage)))
+        self._key: str = tokenize(grid, repr((__version__, values, storage)))
 
     def run(
         self, work: Workspace, scheduler: Scheduler, progress: bool

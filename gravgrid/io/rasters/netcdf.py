@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 import re
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
@@ -21,7 +22,7 @@ from pyproj import CRS
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Window
 from gravgrid.grids.axes import in_degrees
-from gravgrid.grids.labels import as_raster, declared_crs, grid_of
+from gravgrid.grids.labels import as_raster, check_size, declared_crs, grid_of
 from gravgrid.grids.packing import Packing
 from gravgrid.io.rasters.classic import check_length
 from gravgrid.io.rasters.handles import Handle, release
@@ -30,7 +31,6 @@ from gravgrid.io.rasters.sources import (
     CHUNK,
     FileSource,
     StoredGrid,
-    check_size,
     damaged,
     root_cause,
 )
@@ -188,6 +188,8 @@ def _open(path: Path) -> Handle:
     is_store = path.is_dir()
     # Consolidated metadata may be stale. For netCDF, the lock is held around whole operations.
     options: dict[str, Any] = {"consolidated": False} if is_store else {"lock": False}
+    # Our own stores hold their CRS in this file too, for GDAL.
+    warnings.filterwarnings("ignore", "Object at pam.aux.xml")
     with _reading(path), ExitStack() as stack:
         dataset = xr.open_dataset(
             path if is_store else stack.enter_context(ascii_path(path)),

@@ -19,13 +19,13 @@ from gravgrid.geometry.crs import map_unit, parse_crs, vertical_unit
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Grid
 from gravgrid.geometry.units import height_scale, is_stated, metres_per
-from gravgrid.grids.labels import grid_of, label
+from gravgrid.grids.labels import check_size, grid_of, label
 from gravgrid.grids.windows import add_shortcut
-from gravgrid.io.lineage import files_of, made_from
 from gravgrid.io.rasters import attributes, folders, gdal, netcdf
 from gravgrid.io.rasters.handles import release
 from gravgrid.io.rasters.mosaic import Mosaic
-from gravgrid.io.rasters.sources import Catalogue, RasterSource, StoredGrid, check_size
+from gravgrid.io.rasters.sources import Catalogue, RasterSource, StoredGrid
+from gravgrid.lineage import files_of, made_from
 
 Location = str | os.PathLike[str]
 # The key in a grid's encoding of what the user gave, as the file may record an earlier run's.

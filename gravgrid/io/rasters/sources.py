@@ -17,9 +17,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from gravgrid.errors import InputError
-from gravgrid.geometry.crs import parse_crs
-from gravgrid.geometry.grid import Grid, Transform, Window
-from gravgrid.grids.labels import checked_grid
+from gravgrid.geometry.grid import Grid, Window
 from gravgrid.grids.packing import Packing
 from gravgrid.io.rasters.handles import Handle, borrowed, release
 from gravgrid.io.rasters.stamps import Stamps
@@ -36,11 +34,6 @@ def root_cause(error: BaseException) -> str:
     while error.__cause__ is not None:
         error = error.__cause__
     return " ".join(str(error).split()).rstrip(".")
-
-
-def check_size(shape: tuple[int, int], name: str) -> None:
-    """Refuse a grid over the limits before anything is known of its place."""
-    checked_grid(shape, Transform(1, 0, 0, 0, 1, 0), parse_crs("local"), name)
 
 
 class RasterSource(ABC):

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gravgrid.errors import InputError
-from gravgrid.io.lineage import made_from
 from gravgrid.io.tables.decimals import use_points
 from gravgrid.io.tables.decoding import decode, is_zip, unpack
 from gravgrid.io.tables.formulas import unguard
@@ -16,6 +15,7 @@ from gravgrid.io.tables.layout import parse_text
 from gravgrid.io.tables.numeric import as_numbers
 from gravgrid.io.tables.sidecar import read_record, recorded_columns
 from gravgrid.io.tables.workbook import parse_workbook
+from gravgrid.lineage import made_from
 from gravgrid.tables.headers import ColumnMap, parse_columns, recognise
 from gravgrid.tables.stations import HEADER, LINES, RECORD, TWOFOLD, StationTable
 

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from gravgrid.errors import InputError
 from gravgrid.io.inputs import Location, TableLike, as_table
-from gravgrid.io.lineage import files_of
 from gravgrid.io.output.files import TABLE_SUFFIXES, check_output
 from gravgrid.io.output.publishing import working_copy
 from gravgrid.io.tables.formulas import guard
 from gravgrid.io.tables.reading import read_table
 from gravgrid.io.tables.sidecar import describe, sidecar_of
 from gravgrid.io.tables.workbook import SHEET_ROWS, write_workbook
+from gravgrid.lineage import files_of
 from gravgrid.tables.stations import RECORD, StationTable
 
 if TYPE_CHECKING:

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 _READING = ("dem_crs", "dem_units", "dem_nodata", "crs", "variable", "encoding")
 
 
-def _how_read() -> dict[str, Any]:
-    """The options that described the inputs, which the results themselves know nothing of."""
+def _how_read() -> dict[Any, Any]:
+    """The options that described the inputs, for results whose inputs a command opened."""
     given = click.get_current_context().params
     return {
         name if name.startswith("dem_") else f"input_{name}": given[name]
@@ -33,7 +33,7 @@ def _how_read() -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Job:
+class Run:
     output: Path
     workers: int | None = None
     scheduler: str | None = None
@@ -57,8 +57,12 @@ class Job:
 
     def check_output(self, inputs: Iterable[Any], *suffixes: str) -> None:
         from gravgrid.io.output.files import GRID_SUFFIXES, check_output
+        from gravgrid.io.output.writing import check_compress
 
         check_output(self.output, inputs, self.overwrite, suffixes or GRID_SUFFIXES)
+        if self.compress and self.output.suffix.lower() not in GRID_SUFFIXES:
+            raise gravgrid.InputError(f"--compress is for grids, and {self.output} is none.")
+        check_compress(self.output, self.compress)
 
     def write_grid(
         self,
@@ -69,13 +73,15 @@ class Job:
         from gravgrid.io.output.writing import write_grid
 
         summary = write_grid(
-            data.assign_attrs(_how_read()),
+            data.assign_attrs(_how_read() | data.attrs),
             self.output,
             overwrite=self.overwrite,
             workers=self.workers,
             scheduler=self.scheduler,
             progress=self.shows_progress,
             finish=finish,
+            finish_variable=finish_variable,
+            compress=self.compress,
         )
         first = next(iter(data.data_vars.values())) if hasattr(data, "data_vars") else data
         seconds = time.perf_counter() - self.started
@@ -109,7 +115,7 @@ class Job:
             yield
 
     def write_table(self, table: DataFrame, column: str) -> None:
-        table.attrs.update(_how_read())
+        table.attrs.update({k: v for k, v in _how_read().items() if table.attrs.get(k) is None})
         gravgrid.write_table(table, self.output, overwrite=self.overwrite)
         values, seconds = table[column], time.perf_counter() - self.started
         self.say(
