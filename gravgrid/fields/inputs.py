@@ -37,7 +37,7 @@ def as_one_dem(
         return first if is_path(source) else _placed(first, crs)
     from gravgrid.io.rasters.reading import open_dem
 
-    return open_dem(source, **description)  # type: ignore[arg-type]  # it joins them, or refuses
+    return open_dem(source, **description)  # it joins them, or refuses
 
 
 def _placed(array: DataArray, crs: Any) -> DataArray:

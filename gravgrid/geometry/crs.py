@@ -9,7 +9,7 @@ from pyproj.exceptions import CRSError
 
 from gravgrid.errors import InputError, option, options_called
 
-# How a file records "plain metres", so that it needs no --dem-crs when it is read again.
+# How a file records "plain metres", so that it needs no `dem_crs` when it is read again.
 LOCAL_WKT = 'LOCAL_CS["local",UNIT["metre",1],AXIS["Easting",EAST],AXIS["Northing",NORTH]]'
 
 

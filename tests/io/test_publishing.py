@@ -10,7 +10,8 @@ import pytest
 from matplotlib.figure import Figure
 from pyproj import CRS
 
-from gravgrid import InputError, open_dem, write_grid, write_table
+from commands import run
+from gravgrid import InputError, write_grid, write_table
 from gravgrid.geometry.grid import Grid, Transform
 from gravgrid.grids.labels import label
 from gravgrid.io.output import publishing, writing
@@ -152,5 +153,4 @@ def test_a_folder_that_denies_writing_is_tried_once(tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore::gravgrid.GravgridWarning")
 def test_a_picture_never_replaces_what_it_shows(tmp_path):
     source = save(tmp_path / "dem.png", heights(dtype="uint16"), driver="PNG")
-    with pytest.raises(InputError, match="also an input"):
-        write_picture(Figure(), source, True, data=[None, open_dem(source) * 2])
+    assert "also an input" in run("map", source, "-o", source, "--overwrite", fails=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import xarray as xr
 from pyproj import Transformer
 
@@ -16,7 +17,7 @@ import terrains
 from commands import run, verified
 from gravgrid import GravgridWarning, InputError
 from gravgrid.terrain import batches, points
-from projects import as_flags
+from projects import COAST, as_flags
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::gravgrid.GravgridWarning"),
@@ -226,3 +227,30 @@ def test_paths_give_numbers_and_progress_is_drawn(capsys):
 def test_input_of_the_wrong_type_gets_advice(call):
     with pytest.raises(InputError, match=r"Expected|Give"):
         call()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "terrain dem.tif",
+        "corrections dem.tif --no-terrain",
+        "reduce gravity.tif --dem dem.tif --no-terrain",
+        "grid stations.csv --column height --spacing 100 --crs EPSG:32611",
+        "separate gravity.tif --method polynomial",
+        "derive gravity.tif --field wxz",
+        "level gravity.tif --dem dem.tif --height 900",
+    ],
+)
+def test_every_command_that_writes_a_grid_can_deflate_it(line):
+    run(*line.split(), "--compress", "deflate", "-o", "out.tif")
+    with rasterio.open("out.tif") as file:
+        assert file.compression.name == "deflate"
+    assert "Few programs" in run(*line.split(), "--compress", "zstd", "-o", "out.nc", fails=True)
+
+
+def test_descriptions_are_of_the_stored_values_however_a_dem_is_opened():
+    options = {"dem_units": "ft", "dem_nodata": COAST[9, 9]}
+    expected = gravgrid.terrain_correction("dem.tif", **options).compute()
+    assert expected[9, 9].isnull()
+    for dem in gravgrid.open_dem("dem.tif"), gravgrid.open_dem("dem.tif", units="km").compute():
+        xr.testing.assert_allclose(gravgrid.terrain_correction(dem, **options), expected, atol=1e-3)

@@ -318,3 +318,44 @@ def test_real_surveys_reduce_as_they_are(shared, tmp_path, table, dem):
     said = run("reduce", shared / "data" / table, "-o", tmp_path / "out.csv", *options)
     assert verified(said) == (8, pytest.approx(0, abs=0.01))
     assert pd.read_csv(tmp_path / "out.csv").complete_bouguer_anomaly.between(-250, 300).all()
+
+
+def test_sailing_east_is_added_back():
+    table = pd.DataFrame({"lon": [0], "lat": 60, "height": 0, "gravity": 981_900})
+    moving = table.assign(speed=20, azimuth=90)
+    still, sailed = (gravgrid.reduce(one).free_air_anomaly[0] for one in (table, moving))
+    assert sailed - still == pytest.approx(40.98, abs=0.01)
+
+
+def test_an_inner_radius_leaves_the_roots_whole():
+    table = stations(HILLS, [(20, 20)])
+    whole, ring = (gravgrid.reduce(table, HILLS, isostatic=True, inner_radius=r) for r in (0, 1500))
+    assert ring.root_attraction[0] == whole.root_attraction[0]
+    assert ring.terrain_correction[0] < whole.terrain_correction[0] - 1
+
+
+def test_roots_and_terrain_in_one_graph_keep_apart():
+    options = {"isostatic": True, "tolerance": 0.05}
+    both = gravgrid.corrections(HILLS, **options)
+    for name in "terrain_correction", "root_attraction":
+        assert both[name].equals(gravgrid.corrections(HILLS, variables=name, **options)[name])
+
+
+@pytest.mark.parametrize("crs", ["own", "other"])
+def test_bounds_cut_a_gravity_grid_and_change_no_value(crs):
+    gravity = HILLS.astype(float)
+    if crs == "other":
+        gravity = terrains.dem(HILLS.values[:20, :20], 0.001, "EPSG:4326", (-118.105, 36.135))
+    gravity = (gravity.astype(float) + 979_000).assign_attrs(units="mGal").chunk()
+    options = {"terrain": False, "variables": "free_air_anomaly"}
+    whole, other, part = (
+        gravgrid.reduce(values, HILLS, bounds=bounds, **options).free_air_anomaly
+        for values, bounds in [
+            (gravity, None),
+            (gravity + 1, None),
+            (gravity, (401e3, 3_998e3, 402e3, 3_999e3)),
+        ]
+    )
+    assert 80 < part.size < 140
+    assert np.allclose(part, whole.sel(x=part.x, y=part.y), atol=1e-4)
+    assert np.allclose(other - whole, 1, atol=1e-3)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pyproj import Transformer
+from scipy.integrate import quad
 from scipy.special import ellipk
 
 import gravgrid
@@ -257,3 +258,29 @@ def test_swapped_coordinates_are_named():
     dem = terrains.dem(HILLS, 0.001, "EPSG:4326", (25, -26))
     with pytest.raises(InputError, match="swapped"):
         correct(dem, pd.DataFrame({"lon": [-26.05], "lat": [25.05], "height": [100]}))
+
+
+def test_the_warp_is_a_cone_of_rock_under_the_station():
+    """Over a plain, it takes away what the ground within a cell, raised so, would lack."""
+    dem, lift, cell = terrains.dem(np.zeros((41, 41)), 100.0), 20.0, 100.0
+    table = pd.DataFrame({"x": [2050], "y": [-2050], "height": [lift]})
+    warped, measured = (
+        correct(dem, table, station_height=one, earth="flat", tolerance=0.001)
+        for one in ("warp", "measured")
+    )
+
+    def ring(r):
+        return r / np.hypot(r, lift * (1 - (1 - r / cell) ** 2)) - r / np.hypot(r, lift)
+
+    assert measured - warped == pytest.approx(
+        2 * np.pi * STRENGTH * quad(ring, 0, cell)[0], abs=0.003
+    )
+
+
+def test_a_station_afloat_is_not_warped():
+    dem = terrains.dem(np.full((41, 41), -300.0), 100.0)
+    table = pd.DataFrame({"x": [2050], "y": [-2050], "height": [8.0]})
+    warped, measured = (
+        correct(dem, table, sea=True, station_height=h) for h in ("warp", "measured")
+    )
+    assert warped == pytest.approx(measured, abs=1e-6)
