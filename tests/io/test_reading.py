@@ -162,6 +162,7 @@ def test_truncated_files_are_refused_on_opening(tmp_path, capfd, driver, share):
     assert capfd.readouterr().err == ""
 
 
+@pytest.mark.skipif(rasterio.__version__ == "1.4.3", reason="an Intel Mac's GDAL misses this")
 def test_damage_in_the_middle_is_named_when_read(path, capfd):
     save(path, heights(600, 600), tiled=True, compress="deflate")
     with path.open("r+b") as file:

@@ -134,6 +134,7 @@ class Variables:
                 array = array.assign_coords({key: (values.dims, unpacked, values.attrs)})
         # GDAL's Zarr driver has an attribute of its own.
         stated = array.attrs.get("_CRS", {}).get("wkt") or self.attrs.get("crs")
+        array.encoding = {key: value for key, value in array.encoding.items() if key != "source"}
         return array.assign_attrs({"crs": stated, **array.attrs, "source": f"the variable {title}"})
 
 
