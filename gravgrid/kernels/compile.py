@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.types import unliteral
 
 from gravgrid import constants
@@ -35,8 +35,33 @@ def _source_digest(folder: Path) -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
+class _CacheFiles(IndexDataCacheFile):
+    """Code is named by its key, and written before the index that points to it.
+
+    Numba numbers the files without a lock, and writes the index first. So two processes, or one
+    failed write, could leave an entry that names code for another CPU or from other source.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        name = self._name_for(key)
+        self._save_data(name, data)
+        self._save_index({**self._load_index(), key: name})
+
+    def load(self, key: Any) -> Any:
+        return super().load(key) if self._load_index().get(key) == self._name_for(key) else None
+
+    def _name_for(self, key: Any) -> str:
+        digest = hashlib.sha256(repr((key, self._version)).encode()).hexdigest()
+        return f"{Path(self._index_name).stem}.{digest[:20]}.nbc"
+
+
 class _KernelCache(FunctionCache):
     """Numba's cache, which on its own misses edits to a callee in another file."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CacheFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return super()._index_key(signature, codegen), _source_digest(

@@ -187,7 +187,7 @@ def test_an_option_changes_the_map_and_its_flag_does_the_same(before, change):
 
 @pytest.mark.parametrize("command", ["derive", "level", "separate"])
 def test_the_whole_crs_of_an_array_is_in_the_key(command):
-    grid = gravgrid.open_grid("g.tif")
+    grid = gravgrid.open_grid("g.tif").drop_vars("spatial_ref")
     options = {"derive": {"field": "vertical"}, "level": {"dem_crs": MERCATOR(0)}}.get(command, {})
     results = [call(command, grid=grid, crs=MERCATOR(t), **options) for t in (0, 0, 0.5)]
     first, again, other = map(last_of, results)

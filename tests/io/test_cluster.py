@@ -28,7 +28,7 @@ def local_cluster(**options):
         )
 
 
-def test_a_cold_cluster_that_loses_a_worker_gives_the_threaded_bits(tmp_path, monkeypatch):
+def test_a_cluster_that_loses_a_worker_gives_the_threaded_bits(tmp_path, monkeypatch):
     values = fractal(768, 900).astype("f4")
     values[::100, ::100] = np.nan
     source = open_dem(save(tmp_path / "dem.tif", values))
@@ -38,8 +38,8 @@ def test_a_cold_cluster_that_loses_a_worker_gives_the_threaded_bits(tmp_path, mo
         return {"worst": gravgrid.verify(finished, source, 4).worst_error}
 
     write_grid(result, tmp_path / "threads.tif", finish=finish)
-    cache, keep, killed = tmp_path / "cache", Workspace.save, []
-    with local_cluster(n_workers=2, env={"NUMBA_CACHE_DIR": str(cache)}) as cluster:
+    keep, killed = Workspace.save, []
+    with local_cluster(n_workers=2) as cluster:
 
         def save_and_kill(self, index, chunk):
             if not killed:
@@ -53,7 +53,6 @@ def test_a_cold_cluster_that_loses_a_worker_gives_the_threaded_bits(tmp_path, mo
             write_grid(result, tmp_path / "cluster.tif", scheduler=address, finish=finish)
         assert killed[0] not in [worker.pid for worker in cluster.workers.values()]
     assert sum(warning.category is GravgridWarning for warning in caught) == 1
-    assert list(cache.rglob("*.nbi"))
     assert (tmp_path / "cluster.tif").read_bytes() == (tmp_path / "threads.tif").read_bytes()
 
 

@@ -1,6 +1,7 @@
 """Tide, times and the network adjustment."""
 
 import _thread
+import signal
 import threading
 from pathlib import Path
 
@@ -198,7 +199,9 @@ def test_bad_bases_are_named(bases):
     assert "--base" in refusal.value.for_command_line
 
 
-def test_ctrl_c_does_not_wait_for_a_long_call():
+def test_ctrl_c_does_not_wait_for_a_long_call(request):
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
     released, ended = threading.Event(), threading.Event()
 
     def long_call():
