@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import partial
 from typing import Any
 
 import click
@@ -30,15 +31,24 @@ def flags_of(options: type[Options], without: Collection[str] = ()) -> Decorator
 
 def flag(name: str, declaration: Declaration) -> Decorator:
     spelled, default, kind = name.replace("_", "-"), declaration.default, declaration.kind
-    text = declaration.help
-    if isinstance(kind, kinds.Switch):
-        spelled += "" if default is False else f"/--no-{spelled}"
-        default = None if default is False else default and "on"
-    if shown := declaration.default_help or (
-        f"{default:g}" if isinstance(default, float) else default
-    ):
-        text += f"  [default: {shown}]"
-    return click.option(f"--{spelled}", name, default=None, help=text, **_reading(kind))
+    named = partial(click.option, default=None, help=_help(declaration))
+    if default is True:  # two flags, so that the help lists the one that changes something
+        off = f"Do not {declaration.help[0].lower()}{declaration.help[1:]}"
+        return together(
+            named(f"--{spelled}", name, flag_value=True),
+            named(f"--no-{spelled}", name, flag_value=False, help=off),
+        )
+    if default is None and isinstance(kind, kinds.Switch):
+        spelled += f"/--no-{spelled}"
+    return named(f"--{spelled}", name, **_reading(kind))
+
+
+def _help(declaration: Declaration) -> str:
+    default = declaration.default
+    if default is True:
+        return f"{declaration.help}  [default]"
+    shown = declaration.default_help or (f"{default:g}" if isinstance(default, float) else default)
+    return declaration.help + (f"  [default: {shown}]" if shown else "")
 
 
 def _reading(kind: kinds.Kind) -> dict[str, Any]:
