@@ -18,6 +18,7 @@ from dask.system import CPU_COUNT
 from gravgrid.checks import check_whole
 from gravgrid.errors import GravgridWarning, InputError
 from gravgrid.io.memory import WorkersMemoryError
+from gravgrid.io.rasters.handles import release
 
 _CONNECT_SECONDS, _MOST_THREADS = 5, 4096
 
@@ -42,6 +43,7 @@ def computing(
     """
     threads = thread_count(workers)
     with ExitStack() as stack:
+        stack.callback(release)  # Windows lets nobody replace a file that is open
         stack.enter_context(_each_warning_once())
         get = (
             _ambient(threads) if scheduler is None else stack.enter_context(_connect(scheduler)).get
