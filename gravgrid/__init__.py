@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from gravgrid.fields.separation.splitting import separate as separate
     from gravgrid.io.output.summary import GridSummary as GridSummary
     from gravgrid.io.output.writing import write_grid as write_grid
-    from gravgrid.io.rasters.reading import open_dem as open_dem
+    from gravgrid.io.rasters.dems import open_dem as open_dem
     from gravgrid.io.rasters.reading import open_grid as open_grid
     from gravgrid.io.tables import read_table as read_table
     from gravgrid.io.tables import write_table as write_table
@@ -45,7 +45,7 @@ else:
         "estimate_density": "reduction.density",
         "grid": "fields.gridding",
         "level": "fields.levelling",
-        "open_dem": "io.rasters.reading",
+        "open_dem": "io.rasters.dems",
         "open_grid": "io.rasters.reading",
         "plan_terrain": "terrain.correction",
         "plot_map": "plots.maps",

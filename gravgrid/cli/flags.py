@@ -55,10 +55,12 @@ def _reading(kind: kinds.Kind) -> dict[str, Any]:
     match kind:
         case kinds.Switch():
             return {"is_flag": True}
-        case kinds.Number() | kinds.AnyNumber() | kinds.Density():
+        case kinds.Number() | kinds.Density():
             return {"type": float, "metavar": "NUMBER"}
         case kinds.Choice():
             return {"type": click.Choice(kind.choices)}
+        case kinds.ForEachDem():
+            return {"multiple": True, "metavar": f"[FILE=]{kind.word.upper()}"}
         case kinds.Edges():
             return {"type": float, "nargs": 4, "metavar": "W S E N"}
         case kinds.Raster():

@@ -28,7 +28,7 @@ def _how_read() -> dict[Any, Any]:
     return {
         name if name.startswith("dem_") else f"input_{name}": given[name]
         for name in _READING
-        if given.get(name) is not None
+        if given.get(name) not in (None, ())
     }
 
 

@@ -77,6 +77,7 @@ class TerrainRun(Run):
 
     def _begins(self, job: TerrainJob | Reduction) -> bool:
         from gravgrid.io.scheduling import thread_count
+        from gravgrid.terrain.ground_report import described
 
         if self.verify and not job.can_verify:
             raise InputError(
@@ -85,6 +86,8 @@ class TerrainRun(Run):
         plan, workers = job.plan(), thread_count(self.workers)
         if self.dry_run:
             click.echo(_described(plan, workers, job.result_count))
+            for number, entry in enumerate(job.ground()):
+                click.echo(f"{'' if number else 'Ground:':10}{described(entry)}")
         elif plan and (job.options.method == "exact" or plan.core_seconds / workers > _TEDIOUS):
             self.say(f"This will take {_duration(plan, workers)}.")
         return not self.dry_run

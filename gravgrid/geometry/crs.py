@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from pyproj import CRS
-from pyproj.exceptions import CRSError
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import CRS, Geod, Transformer
+from pyproj.exceptions import CRSError, ProjError
 
 from gravgrid.errors import InputError, option, options_called
 
@@ -60,3 +62,17 @@ def vertical_unit(crs: CRS | None, source: str) -> str | None:
                 f"heights give {option('dem_units', 'm')}, ft or us-ft."
             )
     return None
+
+
+def shift_from_wgs84(x: NDArray[Any], y: NDArray[Any], datum: CRS) -> float:
+    """The most metres, of a few places, between these coordinates on `datum` and on WGS84."""
+    known = np.flatnonzero(np.isfinite(x + y))
+    if not known.size or datum.name == "WGS 84":
+        return 0.0
+    x, y = (values[known[:: 1 + known.size // 20]] for values in (x, y))
+    try:
+        moved = Transformer.from_crs(datum, 4326, always_xy=True).transform(x, y)
+    except ProjError:  # another planet's
+        return 0.0
+    shifts = Geod(ellps="WGS84").inv(x, y, *moved)[2]
+    return float(np.max(shifts, initial=0, where=np.isfinite(shifts)))

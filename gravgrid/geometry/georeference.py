@@ -114,13 +114,25 @@ class Georeference:
             x, y = transformer(crs, grid.crs).transform(x, y)
         with np.errstate(invalid="ignore"):
             if grid.crs and grid.is_geographic:
-                middle, _ = grid.xy(grid.shape[0] / 2, grid.shape[1] / 2)
+                middle, _ = grid.xy(grid.shape[0] / 2, grid.once_round.right / 2)
                 turn = 2 * math.pi / grid.crs.axis_info[0].unit_conversion_factor
                 x = np.asarray(x) - turn * np.round((np.asarray(x) - middle) / turn)
             return grid.index(x, y)
 
+    def locate(self, places: Floats) -> tuple[Floats, Floats]:
+        """The inverse of `places`."""
+        x, y, z = np.moveaxis(places, -1, 0)
+        if self.datum is None:
+            return self.grid.index(x, y)
+        _, eccentricity2, radians, _ = self._figure
+        latitude = np.arctan2(z, (1 - eccentricity2) * np.hypot(x, y))
+        return self.indices(np.arctan2(y, x) / radians, latitude / radians, self.datum)
+
     def window_of(self, bounds: Bounds) -> Window:
-        """The cells whose centres lie within west, south, east and north, in the grid's CRS."""
+        """The cells whose centres lie within west, south, east and north, in the grid's CRS.
+
+        On a global grid they may run on past its seam.
+        """
         west, south, east, north = bounds
         if self.grid.is_geographic and east < west:
             east += 360
@@ -129,10 +141,12 @@ class Georeference:
                 f"{option('bounds')} is {tuple(bounds)}. Give west, south, east and north."
             )
         middle = (west + east) / 2, (south + north) / 2
-        turned = self.grid.xy(*self.indices(*middle, None))[0] - middle[0]
-        rows, columns = self.grid.index(np.array([[west], [east]]) + turned, [south, north])
-        edges = [edge for at in (rows - 0.5, columns - 0.5) for edge in _whole_numbers_in(at)]
-        window = Window(*edges).intersection(self.grid.window)
+        turned = float(self.grid.xy(*self.indices(*middle, None))[0]) - middle[0]
+        wanted = self._cells_within(west + turned, south, east + turned, north)
+        window = wanted.intersection(self.grid.window)
+        if (period := self.grid.period) and window.shape[1] < min(wanted.shape[1], period):
+            _, _, left, right = self._cells_within(west, south, east, north)
+            window = window._replace(left=left, right=min(right, left + period))
         if not window.size:
             x, y = self.grid.xy([[0], [self.grid.shape[0]]], [0, self.grid.shape[1]])
             raise InputError(
@@ -140,6 +154,10 @@ class Georeference:
                 f"it spans {x.min():.10g} {y.min():.10g} {x.max():.10g} {y.max():.10g}."
             )
         return window
+
+    def _cells_within(self, west: float, south: float, east: float, north: float) -> Window:
+        rows, columns = self.grid.index([[west], [east]], [south, north])
+        return Window(*_whole_numbers_in(rows - 0.5), *_whole_numbers_in(columns - 0.5))
 
     def walk(
         self, rows: Floats, columns: Floats, azimuths: Floats, distances: Floats

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -109,6 +111,25 @@ class Grid:
     @property
     def is_geographic(self) -> bool:
         return self.crs is not None and self.crs.is_geographic
+
+    @property
+    def columns_per_turn(self) -> float | None:
+        """If its columns follow the meridians."""
+        if self.crs is None or not self.crs.is_geographic or self.transform.b or self.transform.d:
+            return None
+        radians = float(self.crs.axis_info[0].unit_conversion_factor)
+        return round(2 * math.pi / radians, 9) / abs(self.transform.a)
+
+    @cached_property
+    def period(self) -> int | None:
+        """The columns after which a global grid repeats."""
+        turn = self.columns_per_turn
+        return round(turn) if turn and round(turn) <= self.shape[1] else None
+
+    @property
+    def once_round(self) -> Window:
+        """All cells, less those of a global grid that go round a second time."""
+        return Window(0, self.shape[0], 0, self.period or self.shape[1])
 
     def xy(self, row: ArrayLike, column: ArrayLike) -> tuple[Floats, Floats]:
         """Map coordinates of fractional indices; the first cell's centre is (0.5, 0.5)."""

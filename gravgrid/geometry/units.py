@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 
 from gravgrid.errors import InputError, option
@@ -16,6 +17,7 @@ _SPELLINGS = {
     1200 / 3937: "usft ftus usfoot usfeet footus feetus ussurveyfoot ussurveyfeet surveyfoot",
 }
 _METRES = {name: metres for metres, names in _SPELLINGS.items() for name in names.split()}
+_UNITS = ("m", "ft", "us-ft", "km")  # as records spell them
 _UNSTATED = {"", "none", "unknown", "unspecified"}
 
 
@@ -42,3 +44,8 @@ def height_scale(unit: object, source: str) -> float:
             f"heights, give {option('dem_units', 'm')}, ft or us-ft."
         )
     return metres
+
+
+def unit_name(metres: float) -> str:
+    known = (unit for unit in _UNITS if math.isclose(height_scale(unit, ""), metres))
+    return next(known, f"{format(metres, '.17f').rstrip('0').rstrip('.')} metre")

@@ -22,7 +22,7 @@ Read = Callable[[Window], NDArray[Any]]
 _PIECE, _FAR = 1024, 2**30
 
 
-def _with_neighbours(values: NDArray[Any], rows: Floats, columns: Floats) -> Floats:
+def bilinear_at(values: NDArray[Any], rows: Floats, columns: Floats) -> Floats:
     """Bilinear between cell centres, and level towards a void or the edge."""
     i, j = rows.astype(int), columns.astype(int)
     v, u = rows - i - 0.5, columns - j - 0.5
@@ -36,8 +36,65 @@ def _with_neighbours(values: NDArray[Any], rows: Floats, columns: Floats) -> Flo
     return result
 
 
+def _nearest_at(values: NDArray[Any], rows: Floats, columns: Floats) -> Floats:
+    return np.asarray(values[rows.astype(int), columns.astype(int)])
+
+
+def _cubic_at(values: NDArray[Any], rows: Floats, columns: Floats) -> Floats:
+    """Keys's cubic convolution, wherever the cell itself has a value. Level water stays level."""
+    own, whole = _nearest_at(values, rows, columns), _continued(_continued(values))
+    (i, down), (j, across) = np.divmod(rows - 0.5, 1), np.divmod(columns - 0.5, 1)
+    i, j, weights = i.astype(int), j.astype(int), _keys_weights(across)
+    total, is_level = np.zeros(own.shape), np.ones(own.shape, bool)
+    for row, row_weight in enumerate(_keys_weights(down), start=-1):
+        for column, weight in enumerate(weights, start=-1):
+            step = np.nan_to_num(whole[i + row, j + column] - own)
+            total += row_weight * weight * step
+            if row in (0, 1) and column in (0, 1):
+                is_level &= step == 0
+    return np.where(is_level, own, own + total)
+
+
+def _keys_weights(t: Floats) -> list[Floats]:
+    """Of the four cells round a place that is `t` of the way from the second to the third."""
+    u = 1 - t
+    return [
+        -t * u * u / 2,
+        1 + t * t * (1.5 * t - 2.5),
+        1 + u * u * (1.5 * u - 2.5),
+        -u * t * t / 2,
+    ]
+
+
+def _continued(values: NDArray[Any]) -> NDArray[Any]:
+    """With the slope carried one cell into the voids."""
+    if not (is_void := np.isnan(values)).any():
+        return values
+    padded, (i, j) = np.pad(values, 2, constant_values=np.nan), np.nonzero(is_void)
+    guesses = np.stack(
+        [
+            2 * padded[i + 2 + down, j + 2 + across] - padded[i + 2 + 2 * down, j + 2 + 2 * across]
+            for down, across in ((0, 1), (0, -1), (1, 0), (-1, 0))
+        ]
+    )
+    with np.errstate(invalid="ignore"):
+        padded[i + 2, j + 2] = np.nansum(guesses, axis=0) / np.isfinite(guesses).sum(axis=0)
+    return padded[2:-2, 2:-2]
+
+
 def sample(read: Read, rows: Floats, columns: Floats, bilinear: bool) -> Floats:
     """Values at fractional indices, reading a bounded window at a time."""
+    return _sampled(read, rows, columns, bilinear_at if bilinear else _nearest_at, 2)
+
+
+def sample_cubic(read: Read, rows: Floats, columns: Floats) -> Floats:
+    """The same for resampling, which must not smooth the ground as `bilinear` would."""
+    return _sampled(read, rows, columns, _cubic_at, 6)  # two cells, and four to continue them
+
+
+def _sampled(
+    read: Read, rows: Floats, columns: Floats, interpolate: Callable[..., Floats], margin: int
+) -> Floats:
     rows, columns = np.broadcast_arrays(rows, columns)
     result = np.full(rows.shape, np.nan)
     at = np.flatnonzero((abs(rows) < _FAR) & (abs(columns) < _FAR))
@@ -50,10 +107,8 @@ def sample(read: Read, rows: Floats, columns: Floats, bilinear: bool) -> Floats:
     for group in groups:
         i, j = rows[group], columns[group]
         edges = np.floor([i.min(), i.max() + 1, j.min(), j.max() + 1]).astype(int).tolist()
-        window = Window(*edges).padded(2)
-        values, i, j = read(window), i - window.top, j - window.left
-        found = _with_neighbours(values, i, j) if bilinear else values[i.astype(int), j.astype(int)]
-        result.flat[at[group]] = found
+        window = Window(*edges).padded(margin)
+        result.flat[at[group]] = interpolate(read(window), i - window.top, j - window.left)
     return result
 
 
@@ -71,7 +126,9 @@ class Sampler:
         self.name, self._bilinear = source_of(array), bilinear
         self.files = files_of(array)
         self._georef = Georeference.of(grid_of(array, crs))
-        self._reader = window_reader(array, heights=heights, dtype=np.float64)
+        self._reader = window_reader(
+            array, heights=heights, dtype=np.float64, period=self._georef.grid.period
+        )
         self.token: str = tokenize(self._reader.token, self._georef.grid, bilinear)
 
     def __dask_tokenize__(self) -> str:

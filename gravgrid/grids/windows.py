@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -41,10 +42,11 @@ class Reader:
         packing: Packing,
         name: str,
         dtype: DTypeLike = np.float32,
+        period: int | None = None,
     ) -> None:
-        self._cells, self._packing = cells, packing
+        self._cells, self._packing, self._period = cells, packing, period
         self.shape, self.dtype = shape, np.dtype(dtype)
-        self.token: str = tokenize(name, tuple(packing), self.dtype.str)
+        self.token: str = tokenize(name, tuple(packing), self.dtype.str, period)
 
     @property
     def needs_dask(self) -> bool:
@@ -56,6 +58,8 @@ class Reader:
 
     def read(self, window: Window) -> NDArray[Any]:
         """A fresh array, with NaN for voids and for whatever lies outside the raster."""
+        if self._period and window.size and not 0 <= window.left < window.right <= self._period:
+            return np.hstack([self.read(part) for part in _turns(window, self._period)])
         inside = window.intersection(Window(0, self.shape[0], 0, self.shape[1]))
         if inside.size and inside == window:
             return self._packing.unpack(self._cells[window.slices], self.dtype)
@@ -63,6 +67,13 @@ class Reader:
         if inside.size:
             values[inside.within(window)] = self.read(inside)
         return values
+
+
+def _turns(window: Window, period: int) -> Iterator[Window]:
+    """The window cut at each seam of a global grid, with each part moved onto the grid."""
+    for start in range(window.left // period * period, window.right, period):
+        left, right = max(window.left - start, 0), min(window.right - start, period)
+        yield window._replace(left=left, right=right)
 
 
 class _DaskValues:
@@ -91,21 +102,28 @@ class _DaskValues:
 
 
 def window_reader(
-    array: DataArray, *, heights: bool = False, dtype: DTypeLike = np.float32
+    array: DataArray,
+    *,
+    heights: bool = False,
+    dtype: DTypeLike = np.float32,
+    period: int | None = None,
 ) -> Reader:
-    """A reader of `as_raster(array)`; with `heights`, one that converts to metres."""
+    """A reader of `as_raster(array)`; with `heights`, one that converts to metres.
+
+    With a `period`, its columns repeat after that many.
+    """
     array = as_raster(array)
     packing = Packing.from_attrs(array.attrs)
     if heights:
-        packing = packing.times(_metres_per_value(array))
+        packing = packing.times(metres_per_value(array))
     shape = array.shape[0], array.shape[1]
     if array.chunks is None:
         values = array.to_numpy()
-        return Reader(values, shape, packing, tokenize(values), dtype)
+        return Reader(values, shape, packing, tokenize(values), dtype, period)
     name, cells = array.encoding.get(_SHORTCUT, (None, None))
     if name != array.data.name:
         cells = _DaskValues(array.data)
-    return Reader(cells, shape, packing, array.data.name, dtype)
+    return Reader(cells, shape, packing, array.data.name, dtype, period)
 
 
 def add_shortcut(array: DataArray, cells: Sliceable) -> None:
@@ -113,7 +131,7 @@ def add_shortcut(array: DataArray, cells: Sliceable) -> None:
     array.encoding[_SHORTCUT] = array.data.name, cells
 
 
-def _metres_per_value(array: DataArray) -> float:
+def metres_per_value(array: DataArray) -> float:
     unit, source = array.attrs.get("units"), source_of(array)
     if not is_stated(unit):
         unit = vertical_unit(declared_crs(array), source)

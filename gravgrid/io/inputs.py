@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from xarray import DataArray, Dataset
 
 from gravgrid.errors import InputError, NotARasterError
-from gravgrid.geometry.units import height_scale
-from gravgrid.grids.labels import as_raster, source_of
-from gravgrid.grids.packing import Packing
+from gravgrid.grids.labels import as_raster
+from gravgrid.io.arrays import DemArray
+from gravgrid.io.descriptions import Description, describe
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -53,42 +53,32 @@ def as_grid(source: Any, *, variable: str | int | None = None, crs: Any = None) 
 
 
 def as_dems(
-    dem: Any,
-    *,
-    crs: Any = None,
-    units: str | None = None,
-    nodata: float | None = None,
-    variable: str | int | None = None,
+    dem: Any, *, crs: Any = None, units: Any = None, nodata: Any = None, variable: Any = None
 ) -> list[DataArray]:
-    """Arrays, then one DEM for each lattice among the files. `crs` is applied to files only."""
+    """Arrays, then one DEM for each lattice among the files, each as the user describes it."""
     given = list(dem) if isinstance(dem, list | tuple) else [dem]
     if not given:
         raise InputError("There is no DEM. Give at least one.")
-    dems = [_described(as_raster(one), units, nodata) for one in given if not is_path(one)]
+    description = Description.of(crs, units, nodata)
+    arrays = [
+        DemArray(one, at, description.crs) for at, one in enumerate(given) if not is_path(one)
+    ]
     if not (paths := list(filter(is_path, given))):
-        return dems
-    from gravgrid.io.rasters.reading import open_dems
+        describe(arrays, description)
+        return [one.array for one in arrays]
+    from gravgrid.io.rasters.dems import dems_of, tiles_of
 
     try:
-        return dems + open_dems(paths, crs=crs, units=units, nodata=nodata, variable=variable)
+        tiles = tiles_of(paths, description.crs, variable)
     except NotARasterError as error:
-        # GDAL reads some tables as grids, so the suffix tells only after it has failed.
+        # Some tables can be read as grids, so the suffix tells only after that has failed.
         if not is_table(error.location):
             raise
         raise InputError(
             f"{error.text}\nIf it holds stations, give it as the table, and a raster as the DEM."
         ) from None
-
-
-def _described(dem: DataArray, units: str | None, nodata: float | None) -> DataArray:
-    """Both describe the stored values, which `open_dem` may already have turned into metres."""
-    name = source_of(dem)
-    applied = height_scale(dem.attrs.get("stored_units"), name)
-    if units is not None:
-        dem = dem.assign_attrs(units=f"{height_scale(units, name) / applied:.17f} metre")
-    if nodata is not None:
-        dem = dem.assign_attrs(nodatavals=(*Packing.from_attrs(dem.attrs).nodata, nodata * applied))
-    return dem
+    describe([*arrays, *tiles], description)
+    return [*(one.array for one in arrays), *dems_of(tiles)]
 
 
 def as_table(source: Any, columns: ColumnMap = None, encoding: str | None = None) -> DataFrame:

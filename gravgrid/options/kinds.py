@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -29,15 +30,6 @@ class Number(Kind):
 
     def checked(self, name: str, value: Any) -> float:
         return checks.check_range(name, value, self.low, self.high, self.unit)
-
-
-class AnyNumber(Kind):
-    spelling = "float"
-
-    def checked(self, name: str, value: Any) -> float:
-        if (number := checks.as_number(value)) is None:
-            raise InputError(f"{option(name)} is {value!r}. Give a number.")
-        return number
 
 
 class Density(Kind):
@@ -102,6 +94,22 @@ class Crs(Kind):
         return str(value) if isinstance(value, str) else parsed.to_string()
 
 
+@dataclass(frozen=True)
+class ForEachDem(Kind):
+    """One value, or several of the form FILE=VALUE."""
+
+    word: str  # for the value, in the help
+
+    def checked(self, name: str, value: Any) -> Any:
+        from gravgrid.io.descriptions import Given
+
+        is_json = isinstance(value, str) and value.startswith('["')  # as a grid's file holds it
+        return Given.of(name, json.loads(value) if is_json else value).plain
+
+    def __str__(self) -> str:
+        return f"{self.word} or dict of file to {self.word}"
+
+
 class ColumnNames(Kind):
     spelling = "dict or str"
 
@@ -119,9 +127,10 @@ class Raster(Kind):
     heights: bool = False
     otherwise: Kind | None = None
 
-    def checked(self, name: str, value: Any, dem_crs: str | None = None) -> Any:
-        """A grid with no CRS of its own shares `dem_crs`."""
+    def checked(self, name: str, value: Any, dem_crs: Any = None) -> Any:
+        """A grid with no CRS of its own shares a bare `dem_crs`."""
         from gravgrid.grids.sampling import Sampler
+        from gravgrid.io.descriptions import Given
         from gravgrid.io.inputs import is_path
 
         if isinstance(value, Sampler):
@@ -131,9 +140,9 @@ class Raster(Kind):
         try:
             return self._sampler(value, None)
         except MissingCrsError:
-            if dem_crs is None:
+            if (bare := Given.of("dem_crs", dem_crs).bare) is None:
                 raise
-        return self._sampler(value, dem_crs)
+        return self._sampler(value, bare)
 
     def _sampler(self, source: Any, crs: str | None) -> Any:
         from gravgrid.grids.sampling import Sampler

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 LARGEST_RADIUS = 500_000.0
 RADIUS = kinds.Number(0.01, LARGEST_RADIUS, "metres")
+_OF_SEVERAL = "Among several DEMs, a bare value is for those that do not say."
 _TIE = 1 + 1e-9  # a cell centre exactly on a radius lies within it, whatever the rounding
 
 
@@ -100,20 +101,23 @@ class TerrainOptions(Options):
     )
     dem_crs: Any = declare(
         None,
-        kinds.Crs(),
-        "The DEM's CRS, such as EPSG:32611, or 'local' for plain metres.",
+        kinds.ForEachDem("CRS"),
+        f"The DEM's CRS, such as EPSG:32611, or 'local' for plain metres. {_OF_SEVERAL}",
         DEM,
         default_help="the file's",
     )
-    dem_units: str | None = declare(
+    dem_units: str | Mapping[Any, str] | Sequence[str] | None = declare(
         None,
-        kinds.Text(),
-        "The unit of the DEM's stored heights: m, ft or us-ft.",
+        kinds.ForEachDem("unit"),
+        f"The unit of the DEM's stored heights: m, ft or us-ft. {_OF_SEVERAL}",
         DEM,
         default_help="the file's, or m",
     )
-    dem_nodata: float | None = declare(
-        None, kinds.AnyNumber(), "A stored value that marks voids in the DEM.", DEM
+    dem_nodata: float | Mapping[Any, float] | Sequence[str] | None = declare(
+        None,
+        kinds.ForEachDem("number"),
+        f"A stored value that marks voids in the DEM. {_OF_SEVERAL}",
+        DEM,
     )
     variable: str | int | None = declare(
         None,

@@ -34,7 +34,11 @@ class GridReduction(Reduction):
     ) -> None:
         self._gravity = None if gravity is None else _opened(gravity, options)
         self._reader = (
-            None if self._gravity is None else window_reader(self._gravity, dtype=np.float64)
+            None
+            if self._gravity is None
+            else window_reader(
+                self._gravity, dtype=np.float64, period=grid_of(self._gravity, options.crs).period
+            )
         )
         if dem is None:
             raise InputError(f"A grid takes its heights from a DEM. Give {option('dem')}.")

@@ -65,6 +65,9 @@ class Reduction(ABC):
         models = [model for some in self._sums.values() for model in some]
         return self._terrain.plan(models) if self._terrain and models else None
 
+    def ground(self) -> list[dict[str, Any]]:
+        return self._terrain.ground() if self._terrain else []
+
     @property
     def result_count(self) -> int:
         """At most; counted twice, since one float64 band makes a whole GeoTIFF float64."""

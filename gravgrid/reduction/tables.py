@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gravgrid.errors import InputError, option, warn
-from gravgrid.geometry.georeference import transformer
+from gravgrid.geometry.georeference import Georeference, transformer
 from gravgrid.geometry.grid import Floats
+from gravgrid.grids.labels import grid_of
 from gravgrid.grids.sampling import Sampler
+from gravgrid.grids.stitching import finest_first
 from gravgrid.io.inputs import Dems, TableLike, as_table
 from gravgrid.io.scheduling import computing
 from gravgrid.lineage import files_of, made_from
@@ -22,9 +24,7 @@ from gravgrid.reduction.job import Observed, Reduction
 from gravgrid.reduction.terms import LONG_NAMES
 from gravgrid.tables.stations import StationTable, record_of
 from gravgrid.terrain.job import CORRECTION, StationJob, check_for_stations, opened_dems
-from gravgrid.terrain.model.heights import Heights
 from gravgrid.terrain.model.materials import checked_density
-from gravgrid.terrain.model.nesting import nest
 from gravgrid.terrain.points import Sites
 from gravgrid.terrain.stations import whole_rows
 
@@ -138,7 +138,8 @@ def _without_terrain(
     own, datum, files = None, None, [*files_of(table.table), *options.files]
     if dem is not None:
         dems = opened_dems(dem, options)
-        georef = nest([Heights(one, options.dem_crs) for one in dems], False, "skip")[0].georef
+        grids = list(map(grid_of, dems))
+        georef = Georeference.of(grids[finest_first(grids)[0]])
         files += files_of(*dems)
         own, datum = georef.grid.crs or "local", georef.datum
     x, y, system = table.positions(options.crs, own, geographic=datum)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gravgrid.errors import InputError, option, warn
-from gravgrid.geometry.crs import horizontal_crs
+from gravgrid.geometry.crs import horizontal_crs, shift_from_wgs84
 from gravgrid.tables import headers, numerals
 from gravgrid.tables.headers import CANONICAL, UNITS, ColumnMap
 
@@ -33,6 +33,7 @@ _DUMMIES = (-9999, -9999.9, -9999.99, -99999, -99999.9, -99999.99, -999999, -999
 _DUMMIES_OFF_MAP = (-999, -999.25, -999.9, -999.99, -32767, 99999, 999999)  # but fair as x or y
 ABSOLUTE_GRAVITY = (970_000.0, 985_000.0)  # mGal, from a high aircraft to the polar sea floor
 _GRAVITY_UNITS = {"m/s²": 1e5, "Gal": 1e3, "µm/s²": 0.1, "µGal": 1e-3, "nm/s²": 1e-4}
+_SAME_DATUM = 2.0  # metres; NAD83 and ETRS89 have drifted about this far from WGS84
 _HEMISPHERES = {"longitude": "EW", "latitude": "NS"}
 
 
@@ -124,9 +125,13 @@ class StationTable:
         result.attrs.update({"columns": mapping} if self.mapping else {})
         return result
 
-    def name_rows(self, mask: ArrayLike, limit: int = 5) -> str:
-        """Such as "line 7 (A12), line 9 and 40 more". A table from pandas has rows, by label."""
+    def name_rows(self, mask: ArrayLike, limit: int = 5, by: Floats | None = None) -> str:
+        """Such as "line 7 (A12), line 9 and 40 more", from the highest of `by` down.
+
+        A table from pandas has rows, by label.
+        """
         rows = np.flatnonzero(mask)
+        rows = rows if by is None else rows[np.argsort(-by[rows], kind="stable")]
         shown = rows[:limit]
         places = self._places(shown)
         if len(self._candidates.get("station", [])) == 1:
@@ -167,7 +172,18 @@ class StationTable:
         x, y = self._in_units_of(east, system), self._in_units_of(north, system)
         if system is not None and system.is_geographic:
             self._check_degrees(east, north)
+            if geographic is not None and (crs is None or not horizontal_crs(crs).is_geographic):
+                self._warn_of_datum(x, y, system)
         return x, y, None if system is None or system.is_engineering else system
+
+    def _warn_of_datum(self, x: Floats, y: Floats, taken: CRS) -> None:
+        if (shift := shift_from_wgs84(x, y, taken)) > _SAME_DATUM:
+            code = taken.to_string() if taken.to_authority() else "CRS"
+            warn(
+                f"The longitudes and latitudes of {self.source} are taken on the grid's datum, "
+                f"{taken.name}, which is {shift:,.0f} m from WGS84 there. If they are from GPS, "
+                f"give {option('crs', 'EPSG:4326')}; if not, {option('crs', code)}."
+            )
 
     def _inherited(self) -> dict[str, str]:
         """The mapping given to read_table, less what has been dropped or computed since."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 from xarray import DataArray, Dataset
 
 from gravgrid._version import __version__
-from gravgrid.errors import InputError, option
+from gravgrid.errors import InputError, option, warn
 from gravgrid.geometry.georeference import Georeference, transformer
 from gravgrid.geometry.grid import Floats, Grid, Window
-from gravgrid.grids.labels import grid_of, label_like
+from gravgrid.grids.labels import grid_of, label, label_like
+from gravgrid.grids.stitching import lies_beside, warn_of_resampling
 from gravgrid.grids.windows import window_reader
 from gravgrid.io.inputs import Dems, TableLike, as_dems, as_table
 from gravgrid.io.scheduling import computing
@@ -21,6 +23,7 @@ from gravgrid.lineage import files_of, made_from
 from gravgrid.options.declaration import DEM, GRID, STATIONS
 from gravgrid.options.terrain import TerrainOptions
 from gravgrid.tables.stations import StationTable
+from gravgrid.terrain.ground_report import ground_of
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.model.heights import Heights
 from gravgrid.terrain.planning import Plan, plan_for, warn_of_reach
@@ -68,11 +71,13 @@ class TerrainJob(ABC):
     targets: Targets
     can_verify, result_count = True, 1
 
-    def __init__(self, dem: Dems, options: TerrainOptions, other_input: Any) -> None:
+    def __init__(
+        self, dem: Dems, options: TerrainOptions, other_input: Any, as_one_grid: bool
+    ) -> None:
         self.dems = opened_dems(dem, options)
         self.files = [*files_of(*self.dems, other_input), *options.files]
-        self._heights = [Heights(array, options.dem_crs) for array in self.dems]
-        self.options, self.model = options, Model(self._heights, options)
+        self._heights = list(map(Heights, self.dems))
+        self.options, self.model = options, Model(self._heights, options, as_one_grid)
 
     @abstractmethod
     def terms(self) -> dict[str, Any]:
@@ -94,6 +99,10 @@ class TerrainJob(ABC):
         self.model.inspect()
         warn_of_reach(self.targets)
 
+    def ground(self) -> list[dict[str, Any]]:
+        self.model.inspect()
+        return ground_of(self.targets)
+
     def record(self) -> dict[str, Any]:
         """The DEMs' names, how `open_dem` was told to read them all, and the version."""
         first = self.dems[0].attrs
@@ -113,7 +122,8 @@ class StationJob(TerrainJob):
 
     def __init__(self, dem: Dems, table: StationTable, options: TerrainOptions) -> None:
         check_for_stations(options)
-        super().__init__(dem, replace(options, surface=options.surface or "bilinear"), table.table)
+        options = replace(options, surface=options.surface or "bilinear")
+        super().__init__(dem, options, table.table, as_one_grid=False)
         self._table, self.targets = table, StationTargets(self.model, sites_of(self.model, table))
 
     def terms(self) -> dict[str, Floats]:
@@ -121,7 +131,11 @@ class StationJob(TerrainJob):
 
     def record(self) -> dict[str, Any]:
         own = self.options.record([DEM, STATIONS])
-        return super().record() | own | {"station_crs": self.targets.sites.crs_name}
+        return (
+            super().record()
+            | own
+            | {"ground": self.ground(), "station_crs": self.targets.sites.crs_name}
+        )
 
     def run(self, progress: bool = False) -> DataFrame:
         self.begin()
@@ -142,13 +156,16 @@ class GridJob(TerrainJob):
         self, dem: Dems, options: TerrainOptions, grid: DataArray | None = None, crs: Any = None
     ) -> None:
         options = replace(options, surface=options.surface or "prisms", station_height="dem")
-        super().__init__(dem, options, grid)
+        super().__init__(dem, options, grid, as_one_grid=True)
         self.is_lazy = any(array.chunks for array in (*self.dems, grid) if array is not None)
         cells = self.model.georef.grid if grid is None else grid_of(grid, crs)
-        if grid is None:
-            grid = self.dems[self._heights.index(self.model.nest[0].heights)]
+        self._is_whole_dem = grid is None and options.bounds is None
+        if grid is None and not self.model.resampled:
+            grid = self.dems[self._heights.index(self.model.dems[0])]
         self.window = self._within_bounds(cells)
-        self._template = grid[self.window.slices]
+        # The input lends its own coordinates, unless the result runs on past them.
+        has_coordinates = grid is not None and cells.window.contains(self.window)
+        self._template = grid[self.window.slices] if grid is not None and has_coordinates else None
         self.targets = GridTargets(self.model, cells.crop(self.window))
 
     def _within_bounds(self, cells: Grid) -> Window:
@@ -164,9 +181,24 @@ class GridJob(TerrainJob):
         return {CORRECTION: self.targets.pull()}
 
     def record(self) -> dict[str, Any]:
-        return super().record() | self.options.record([DEM, GRID])
+        ground = {"ground": json.dumps(self.ground(), ensure_ascii=False)}  # attributes are flat
+        return super().record() | self.options.record([DEM, GRID]) | ground
+
+    def begin(self) -> None:
+        super().begin()
+        first = self.model.nest[0].heights
+        if resampled := self.model.resampled:
+            warn_of_resampling(first.name, [dem.name for dem in resampled])
+        for dem in self.model.nest[1:] if self._is_whole_dem else ():
+            if lies_beside(first.grid, dem.heights.grid):
+                warn(
+                    f"The grid is on the cells of {first.name} alone. {dem.heights.name} lies "
+                    "beside it and counts as ground, but is not in the grid: run it on its own too."
+                )
 
     def labelled(self, values: Any, name: str, attrs: dict[str, Any]) -> DataArray:
+        if self._template is None:
+            return label(values, self.targets.grid, name, attrs)
         return label_like(values, self._template, self.targets.grid, name, attrs)
 
     def finished(self, result: DataArray | Dataset, progress: bool) -> Any:

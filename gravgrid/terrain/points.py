@@ -16,6 +16,7 @@ from gravgrid.terrain.exact import exact_sum
 from gravgrid.terrain.fast.points import points_pull
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.model.nesting import NestedDem
+from gravgrid.terrain.near_joins import join_pulls
 from gravgrid.terrain.paging import Pages
 from gravgrid.terrain.sectors import zone_pulls
 
@@ -127,4 +128,6 @@ def pulls_at(model: Model, pages: Pages, points: Floats) -> Floats:
             sheet.sign * points_pull(sheet, own, points[is_known], options, model.tolerance_each)
             for sheet, own in zip(model.sheets, pages, strict=True)
         )
+    if not options.chart:
+        pulls[is_known, 0] += join_pulls(model, points[is_known])
     return np.maximum(pulls, 0) if model.is_never_negative else pulls

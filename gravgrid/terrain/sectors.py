@@ -9,7 +9,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from gravgrid.constants import EARTH_RADIUS, MGAL, G
-from gravgrid.geometry.georeference import Footprint
+from gravgrid.geometry.georeference import Footprint, Georeference
+from gravgrid.geometry.overlap import nearest_turn
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.kernels.terrain.moments import FINEST_STORED, Moments
 from gravgrid.kernels.terrain.sectors import (
@@ -27,6 +28,8 @@ from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.model.sheets import NO_CEILING, Sheet
 from gravgrid.terrain.paging import Pages
 
+_POLAR_RADII = 6  # farther from a pole, a sample is misplaced by under 0.5 % of the radius
+_LOCATED_AT_ONCE = 256  # points, whose samples take 25 MB
 _MASS, _HEIGHT, _CELLS = (Moments._fields.index(name) for name in ("mass", "h", "cells"))
 
 
@@ -39,7 +42,29 @@ def _frames(points: Floats, origin: Floats, is_plane: bool) -> LocalFrames:
         longitude = np.arctan2(up[:, 1], up[:, 0])
         east = np.column_stack([-np.sin(longitude), np.cos(longitude), 0 * longitude])
         frames[:, 1:, :3] = np.stack([east, np.cross(up, east), up], axis=1)
-    return LocalFrames(frames, np.ascontiguousarray(points[:, 4:]))
+    return LocalFrames(frames, np.ascontiguousarray(points[:, 4:]), np.empty((0, 0, 0, 2)))
+
+
+def _is_curved(georef: Georeference, extent: Window, points: Floats, radius: float) -> bool:
+    """Whether columns of longitude converge, or start again, within the width of a sector."""
+    if not georef.grid.columns_per_turn:
+        return False
+    from_axis = np.hypot(points[:, 0], points[:, 1]).min()
+    return bool(from_axis < _POLAR_RADII * radius) or extent.shape[1] == georef.grid.period
+
+
+def _located(
+    georef: Georeference, extent: Window, local: LocalFrames, origin: Floats, ring: Ring
+) -> LocalFrames:
+    """With the row and column of every sample."""
+    offsets = sample_offsets(ring)
+    drops = -0.5 * ring.sag * (offsets**2).sum(axis=-1, keepdims=True)
+    steps = np.einsum(
+        "ska,pax->pskx", np.concatenate([offsets, drops], -1), local.frames[:, 1:, :3]
+    )
+    rows, columns = georef.locate(origin + local.frames[:, None, None, 0, :3] + steps)
+    columns = nearest_turn(georef, columns, (extent.left + extent.right) / 2)
+    return local._replace(indices=np.stack([rows, columns], axis=-1))
 
 
 def _raster(pyramid: Pyramid, level: int, window: Window, count_cells: bool) -> Cells:
@@ -75,9 +100,14 @@ def _sector_sums(
             if windows := sheet.georef.reach(extent, footprint, zone.outer):
                 window = windows[0].union(windows[-1])
                 cells = _raster(pyramid, level, window, count_cells)
-                add_sector_means(
-                    cells, 1 << level, lattice, local, ring, sample_offsets(ring), sums
-                )
+                is_curved = _is_curved(sheet.georef, extent, points, zone.outer)
+                step = _LOCATED_AT_ONCE if is_curved else len(points)
+                for some in (slice(at, at + step) for at in range(0, len(points), step)):
+                    own = local._replace(frames=local.frames[some], bends=local.bends[some])
+                    if is_curved:
+                        own = _located(sheet.georef, extent, own, footprint.centre, ring)
+                    offsets = sample_offsets(ring)
+                    add_sector_means(cells, 1 << level, lattice, own, ring, offsets, sums[some])
             yield zone, sums
 
 

@@ -9,14 +9,16 @@ from gravgrid.errors import InputError, option, warn
 from gravgrid.geometry.grid import Floats
 from gravgrid.tables.stations import StationTable
 from gravgrid.terrain.batches import Batch
+from gravgrid.terrain.model.agreement import disagreement
 from gravgrid.terrain.model.assembly import Model
+from gravgrid.terrain.near_voids import near_voids
 from gravgrid.terrain.paging import Pages
 from gravgrid.terrain.points import Sites, place, pulls_at
 from gravgrid.terrain.sectors import coverage
 from gravgrid.terrain.targets import StationTargets
 
 _PLAUSIBLE, _NEVER_PLAUSIBLE = 10.0, 100.0  # metres off the DEM, besides the relief round about
-_FOOT = 0.3048
+_NOT_QUITE_ALL = 0.999  # the coverage that shows a void too small for its three decimals
 
 
 def whole_rows(table: StationTable, *names: str) -> NDArray[np.bool_]:
@@ -59,14 +61,14 @@ def sites_of(model: Model, table: StationTable) -> Sites:
 
 def terrain_columns(targets: StationTargets, table: StationTable) -> dict[str, Floats]:
     """What a terrain correction adds to the table."""
-    options = targets.model.options
-    dem_height, misfit, relief, shares, *pulls = targets.sum(_findings, targets.model).T
-    _warn_of_strays(table, np.isfinite(targets.sites.x) & np.isnan(dem_height))
-    advice = _feet_advice(targets.sites.height, dem_height) or _height_advice(
-        options.station_height
-    )
-    _warn_of_misfits(table, misfit, relief, advice)
+    options, found = targets.model.options, targets.sum(_findings, targets.model).T
+    dem_height, misfit, relief, shares, void_pull, void_distance, *pulls = found
+    is_off = np.isfinite(targets.sites.x) & np.isnan(dem_height)
+    _warn_of_strays(table, is_off, shares)
+    _warn_of_voids(table, np.where(is_off, 0, void_pull), void_distance)
+    _warn_of_misfits(table, targets.sites.height, misfit, relief, options.station_height)
     zones = np.where((shares > 0) | np.isfinite(dem_height), pulls, np.nan)
+    shares = np.where(void_pull > 0, np.minimum(shares, _NOT_QUITE_ALL), shares)
     added = {"terrain_correction": zones.sum(axis=0), "dem_height": dem_height, "coverage": shares}
     if options.zones:
         added |= {f"terrain_zone_{z.name}": s for z, s in zip(options.chart, zones, strict=True)}
@@ -74,29 +76,63 @@ def terrain_columns(targets: StationTargets, table: StationTable) -> dict[str, F
 
 
 def _findings(batch: Batch, model: Model, pages: Pages) -> Floats:
-    """For each station the DEM's height, the misfit, the relief, the coverage and the pulls."""
+    """For each station its placement, its coverage, the voids close by, and the pulls."""
     points, *standing = place(model, batch.sites())
     shares = np.full(len(points), np.nan)
     if (is_known := np.isfinite(points).all(axis=1)).any():
         shares[is_known] = coverage(model, pages, points[is_known])
-    return np.column_stack([*standing, shares, pulls_at(model, pages, points)])
+    voids = near_voids(model, batch.sites())
+    return np.column_stack([*standing, shares, voids, pulls_at(model, pages, points)])
 
 
-def _warn_of_strays(table: StationTable, is_off: NDArray[np.bool_]) -> None:
+def _warn_of_strays(table: StationTable, is_off: NDArray[np.bool_], shares: Floats) -> None:
     if is_off.any():
         warn(
             f"Stations off the DEM or in a void, which lack near ground: {is_off.sum()}. "
-            f"See {table.name_rows(is_off)}."
+            f"The worst first: {table.name_rows(is_off, by=1 - np.nan_to_num(shares))}."
         )
 
 
-def _warn_of_misfits(table: StationTable, misfit: Floats, relief: Floats, advice: str) -> None:
+def _warn_of_voids(table: StationTable, pulls: Floats, distances: Floats) -> None:
+    if (is_near := pulls > 0).any():
+        warn(
+            f"Stations with a void close by, which adds nothing: {is_near.sum()}, the nearest "
+            f"{distances[is_near].min():.0f} m away. Give {option('voids', 'fill')}, or a second "
+            f"DEM. The worst first: {table.name_rows(is_near, by=pulls)}."
+        )
+
+
+def _warn_of_misfits(
+    table: StationTable, heights: Floats, misfit: Floats, relief: Floats, station_height: str
+) -> None:
     is_odd = abs(misfit) > np.minimum(_PLAUSIBLE + 0.5 * relief, _NEVER_PLAUSIBLE)
+    cause = _common_cause(heights, misfit, relief)
     if is_odd.any():
         warn(
             f"Heights that disagree with the DEM: {is_odd.sum()}, by up to "
-            f"{abs(misfit[is_odd]).max():.0f} m. {advice} See {table.name_rows(is_odd)}."
+            f"{abs(misfit[is_odd]).max():.0f} m. {cause}{_height_advice(station_height)} "
+            f"The worst first: {table.name_rows(is_odd, by=abs(misfit))}."
         )
+    elif cause:
+        warn(f"The heights of {table.source} disagree with the DEM. {cause.strip()}")
+
+
+def _common_cause(heights: Floats, misfit: Floats, relief: Floats) -> str:
+    """What would explain the misfit of all the stations at once, if anything."""
+    if not (is_known := np.isfinite(misfit)).any():
+        return ""
+    pairs = heights[is_known], (heights - misfit)[is_known]
+    how = disagreement(*pairs, int(is_known.sum()), float(np.median(relief[is_known])))
+    if how and how.ratio:
+        if how.ratio > 1:
+            return f"They look like feet: give {option('columns', 'height=NAME:ft')}. "
+        return f"The DEM looks like feet: give {option('dem_units', 'ft')}. "
+    if how and how.may_be_geoid:
+        return (
+            f"On the whole they lie {how.spelled} it, the size of the geoid: "
+            "either may hold heights above the ellipsoid, as GPS gives. "
+        )
+    return ""
 
 
 def _height_advice(station_height: str) -> str:
@@ -105,14 +141,3 @@ def _height_advice(station_height: str) -> str:
     done = "The DEM was bent to them" if station_height == "warp" else "They were moved to it"
     measured = option("station_height", "measured")
     return f"{done}; for airborne or underground stations, give {measured}."
-
-
-def _feet_advice(heights: Floats, ground: Floats) -> str | None:
-    """The fix, if the stations and the DEM differ by the factor between feet and metres."""
-    is_telling = (abs(ground) > _PLAUSIBLE) & np.isfinite(heights)
-    ratio = np.median(heights[is_telling] / ground[is_telling]) if is_telling.any() else 1
-    if abs(ratio * _FOOT - 1) < 0.1:
-        return f"They look like feet: give {option('columns', 'height=NAME:ft')}."
-    if abs(ratio / _FOOT - 1) < 0.1:
-        return f"The DEM looks like feet: give {option('dem_units', 'ft')}."
-    return None

@@ -165,9 +165,11 @@ class GridTargets(Targets):
             )
         self.grid, self.count = grid, grid.window.size
         self.cells = model.georef.grid.window_for(grid)  # if they are the finest DEM's own
-        if not (self.cells and model.georef.grid.window.contains(self.cells)):
+        own = model.nest[0].heights.inside
+        if not (self.cells and own.contains(self.cells)):
             _check_overlap(model, grid)
-            self.cells = self.cells if len(model.nest) == 1 else None  # a coarser DEM has the rest
+            if len(model.nest) > 1 or not (self.cells and own.intersection(self.cells).size):
+                self.cells = None  # a coarser DEM has the rest, or they lie in another turn
         self._pull_type = np.float32 if self.cells else np.float64
         self.tile = tile or (_tile_size(model, self.cells) if self.cells else _FOREIGN_TILE)
         super().__init__(model, grid, self.tile)

@@ -16,6 +16,7 @@ from gravgrid.geometry.grid import Floats, Window
 from gravgrid.terrain.batches import Array, Batch, DemTile
 from gravgrid.terrain.exact import exact_pull
 from gravgrid.terrain.model.assembly import Model
+from gravgrid.terrain.near_joins import join_pulls
 from gravgrid.terrain.paging import Pager
 from gravgrid.terrain.targets import Targets
 
@@ -124,6 +125,8 @@ def exact_at(model: Model, points: Floats) -> Floats:
         for piece in sheet.extent.tiles(_PIECE):
             keys.append(key := (name, index, piece.top, piece.left))
             pager.graph[key] = Task(key, _exact_share, pager.model_ref, index, piece, held)
+    keys.append(key := (name, -1, 0, 0))
+    pager.graph[key] = Task(key, join_pulls, pager.model_ref, held)
     total: Floats = np.sum(pager.compute(keys), axis=0)
     return total
 

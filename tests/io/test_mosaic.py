@@ -14,8 +14,8 @@ from gravgrid.geometry import tiling
 from gravgrid.geometry.grid import Grid, Transform, Window
 from gravgrid.grids.labels import grid_of
 from gravgrid.grids.windows import window_reader
+from gravgrid.io.inputs import as_dems
 from gravgrid.io.rasters import handles
-from gravgrid.io.rasters.reading import open_dems
 from rasters import NORTH_UP, ROTATED, heights, save, save_vrt
 
 VALUES = heights(40, 50)
@@ -71,7 +71,7 @@ def test_the_first_name_wins_a_disagreement(tmp_path):
 def test_tiles_join_across_a_seam_of_longitude(tmp_path, west, east):
     for name, x, values in (("w.tif", west, VALUES[:, :11]), ("e.tif", east, VALUES[:, 10:21])):
         save(tmp_path / name, values, (0.1, 0, x - 0.05, 0, -0.1, 10), "EPSG:4326")
-    (dem,) = open_dems(tmp_path)
+    (dem,) = as_dems(tmp_path)
     assert_array_equal(dem, VALUES[:, :21])
     assert_allclose(dem.x, west + np.arange(21) / 10, atol=1e-9)
 
@@ -89,16 +89,16 @@ def test_other_lattices_are_other_dems(tmp_path, other, cause):
     save(tmp_path / "b.tif", VALUES, **other)
     with pytest.raises(InputError, match=f"a.tif and b.tif differ in {cause}"):
         open_dem(tmp_path)
-    assert len(open_dems(tmp_path)) == 2
+    assert len(as_dems(tmp_path)) == 2
 
 
-def test_dems_come_finest_first_and_far_places_apart(tmp_path):
+def test_far_places_are_dems_apart(tmp_path):
     cut(tmp_path)
     save(tmp_path / "a.tif", VALUES, (0.01, 0, -118, 0, -0.01, 34), "EPSG:4326")
     a, _, c, _, e, f = NORTH_UP
     save(tmp_path / "far.tif", VALUES, (a, 0, c + 2000 * a, 0, e, f + 2000 * e))
-    *fine, coarse = (dem.attrs["source"] for dem in open_dems(tmp_path))
-    assert (sorted(fine), coarse) == (["far.tif", "t0.tif and 3 more"], "a.tif")
+    names = sorted(dem.attrs["source"] for dem in as_dems(tmp_path))
+    assert names == ["a.tif", "far.tif", "t0.tif and 3 more"]
 
 
 def test_a_folder_skips_sidecars_and_results_but_not_damage(tmp_path):

@@ -15,7 +15,8 @@ from gravgrid import InputError, open_dem, open_grid, write_grid
 from gravgrid.errors import MissingCrsError, NotARasterError
 from gravgrid.geometry.crs import parse_crs
 from gravgrid.geometry.units import height_scale
-from gravgrid.io.rasters.reading import open_dems, open_grids
+from gravgrid.io.inputs import as_dems
+from gravgrid.io.rasters.reading import open_grids
 from rasters import NORTH_UP, ROTATED, heights, save, save_vrt
 
 ODD_CRS = CRS("+proj=tmerc +lon_0=-117.123456789 +k=0.9996 +x_0=500000 +ellps=GRS80")
@@ -66,7 +67,7 @@ def test_only_what_was_given_is_recorded(path):
     assert set(open_dem(path).attrs) == {"units", "source", "sources", "stored_units"}
     assert set(open_grid(path).attrs) == {"source"}
     void = heights(dtype="int16")[0, 0]
-    (dem,) = open_dems(path, crs=32612, units="feet", nodata=void, variable=np.int64(1))
+    (dem,) = as_dems(path, crs=32612, units="feet", nodata=void, variable=np.int64(1))
     record = {"dem_crs": "EPSG:32612", "dem_units": "feet", "input_variable": "1"}
     assert dem.attrs.items() >= {**record, "dem_nodata": void}.items()
     assert type(dem.dem_nodata) is float

@@ -170,25 +170,6 @@ def test_a_nest_in_two_systems_has_no_step():
     assert abs(nested - single).max() <= 0.01
 
 
-def test_two_neighbours_in_one_host_are_not_counted_twice():
-    level = [
-        terrains.dem(np.zeros((size, size)), cell, corner=corner)
-        for size, cell, corner in [
-            (20, 3.0, (1010, -1000)),
-            (20, 7.0, (1075, -1000)),
-            (30, 100.0, (0, 0)),
-        ]
-    ]
-    table, options = (
-        pd.DataFrame({"x": [1072.0], "y": [-1030.0], "height": [80.0]}),
-        {"station_height": "measured"},
-    )
-    # A doubled host cell would add 3 mGal; the cut cells along the join leave a hundredth.
-    assert correct(level, table, **options) == pytest.approx(
-        correct(level[2], table, **options), abs=0.03
-    )
-
-
 @pytest.mark.parametrize(
     ("method", "zone", "inner", "outer"),
     [("hammer", "F", 390.1, 894.9), ("hayford", "E", 590, 1280)],

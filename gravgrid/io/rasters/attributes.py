@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,7 +12,6 @@ import numpy as np
 from pyproj import CRS
 
 from gravgrid.geometry.crs import parse_crs
-from gravgrid.geometry.units import height_scale
 from gravgrid.grids.packing import PACKING_ATTRS
 
 # These say how a file was stored, or name other variables in it.
@@ -23,7 +21,6 @@ _STORAGE = {
     *("bounds", "node_offset", "stored_units", "valid_max", "valid_min", "valid_range"),
 }
 _RESERVED = {"CLASS", "DIMENSION_LIST", "NAME", "REFERENCE_LIST"}  # by HDF5, and so by netCDF-4
-_UNITS = ("m", "ft", "us-ft", "km")
 
 
 def kept(attrs: Mapping[str, Any]) -> dict[str, Any]:
@@ -55,11 +52,6 @@ def crs_text(crs: Any) -> str | None:
     system = parse_crs(crs)
     short = system.to_string()
     return short if CRS(short) == system else system.to_wkt()
-
-
-def unit_name(metres: float) -> str:
-    known = (unit for unit in _UNITS if math.isclose(height_scale(unit, ""), metres))
-    return next(known, f"{np.format_float_positional(metres, trim='-')} metre")
 
 
 def _four_numbers(value: Any) -> list[float] | None:

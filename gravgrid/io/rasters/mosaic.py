@@ -10,8 +10,13 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 
 from gravgrid.errors import warn
-from gravgrid.geometry.grid import Window
+from gravgrid.geometry.georeference import Georeference
+from gravgrid.geometry.grid import Grid, Window
 from gravgrid.geometry.tiling import Place
+from gravgrid.grids.labels import check_size
+from gravgrid.grids.packing import Packing
+from gravgrid.grids.stitching import Member, joint_window, stitched
+from gravgrid.grids.windows import Reader
 from gravgrid.io.rasters.sources import RasterSource
 from gravgrid.io.rasters.stamps import touched
 
@@ -64,3 +69,26 @@ class Mosaic(RasterSource):
                 f"{name} differs by over {_DISAGREEMENT:g} m from a file that it overlaps. The "
                 "first by name is used; check that all are heights of one DEM."
             )
+
+
+class TileSet(RasterSource):
+    """Mosaics on several lattices, as one on the first."""
+
+    def __init__(self, parts: Sequence[tuple[Grid, RasterSource]], name: str) -> None:
+        self._members = [
+            Member(Georeference.of(grid), Reader(cells, grid.shape, Packing(), "").read)
+            for grid, cells in parts
+        ]
+        self._whole = joint_window([member.georef for member in self._members])
+        check_size(self._whole.shape, f"The tile set of {name}")
+        self.grid, self.dtype = parts[0][0].crop(self._whole), np.dtype(np.float32)
+        self.shape = self.grid.shape
+        self.locations = frozenset(location for _, cells in parts for location in cells.locations)
+        self._token = str(tokenize(list(parts)))
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
+
+    def read(self, window: Window) -> NDArray[Any]:
+        own, *others = self._members
+        return stitched(own, others, window.shifted(self._whole.top, self._whole.left))

@@ -103,6 +103,11 @@ class FileSource(RasterSource):
             # A change during the read mixes old and new, or makes a whole file seem damaged.
             self._check_unchanged(window)
 
+    @property
+    def nodata(self) -> tuple[float, ...]:
+        """The stored values that the file declares to be voids."""
+        return self._packing.nodata
+
     def as_heights(self, metres: float, void: float | None) -> Self:
         """In single precision, times `metres`, and with one more stored value for voids."""
         cells = copy.copy(self)

@@ -25,6 +25,7 @@ class Ring(NamedTuple):
 class LocalFrames(NamedTuple):
     frames: Floats  # (points, 4, 4): the place, then unit vectors east, north and up
     bends: Floats  # (points, 2): lift and reach
+    indices: Floats  # (points, sectors, samples, 2): rows and columns; if empty, found linearly
 
 
 @inline
@@ -95,6 +96,11 @@ def add_sector_means(
                 bend = lift * max(1 - math.sqrt(to_east**2 + to_north**2) / reach, 0.0) ** 2
 
                 at = row + dx * row_x + dy * row_y, column + dx * column_x + dy * column_y
+                if local.indices.size:
+                    at = (
+                        local.indices[point, sector, index, 0],
+                        local.indices[point, sector, index, 1],
+                    )
                 density, height = _sample(cells, at[0] / size, at[1] / size, bend)
                 mass, moment = mass + density, moment + density * height
             sums[point, sector, 0] += mass / (offsets.shape[1] - 1)

@@ -11,12 +11,16 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from gravgrid.errors import InputError, warn
 from gravgrid.geometry.grid import Floats, Window
+from gravgrid.grids.stitching import finest_first
 from gravgrid.options.terrain import TerrainOptions
+from gravgrid.terrain.model.agreement import compare, explained, shared_unit
 from gravgrid.terrain.model.heights import Heights
-from gravgrid.terrain.model.inspection import inspect
+from gravgrid.terrain.model.inspection import Glance, check_not_void, glance_at
 from gravgrid.terrain.model.materials import CAP, TOPOGRAPHY, Airy, Body, Materials
-from gravgrid.terrain.model.nesting import nest
+from gravgrid.terrain.model.nesting import arranged, nest
+from gravgrid.terrain.model.poles import with_poles_apart
 from gravgrid.terrain.model.sheets import Singles
 
 _ROOT_TOLERANCE = 0.05  # mGal; the Airy model itself is far rougher
@@ -26,20 +30,31 @@ class Model:
     """Everything that a task needs. Not a dataclass, as dask would look inside one."""
 
     def __init__(
-        self, dems: Sequence[Heights], options: TerrainOptions, body: Body = TOPOGRAPHY
+        self,
+        dems: Sequence[Heights],
+        options: TerrainOptions,
+        as_one_grid: bool,
+        body: Body = TOPOGRAPHY,
     ) -> None:
-        self._dems, self.options, self.materials = dems, options, Materials(options)
-        self.nest = nest(dems, options.surface == "bilinear", options.voids)
+        """With `as_one_grid`, the finest DEM's lattice runs on over the rest of its tile set."""
+        self.dems = [dems[index] for index in finest_first([dem.grid for dem in dems])]
+        self.options, self.materials, self.body = options, Materials(options), body
+        self.nest, self._as_one_grid = nest(arranged(self.dems, as_one_grid), options), as_one_grid
+        kept = {dem.heights.key for dem in self.nest}
+        self.resampled = [dem for dem in self.dems if dem.key not in kept]
+        self.glances: dict[str, Glance] = {}  # by each DEM's key, once they are inspected
         self.georef = self.nest[0].georef
         for grid in options.grids.values():
             grid.check_fits(self.georef.grid.crs)
-        self.sheets = [sheet for dem in self.nest for sheet in self.materials.sheets(dem, body)]
+        summed = [part for dem in self.nest for part in with_poles_apart(dem)]
+        self.sheets = [sheet for dem in summed for sheet in self.materials.sheets(dem, body)]
         self.tolerance_each = options.tolerance / len(self.sheets)
         self.is_never_negative = (
             options.earth == "flat" and body == TOPOGRAPHY and not options.has_water
         )
-        self._is_inspected = body != TOPOGRAPHY
-        self.key: str = tokenize([dem.key for dem in dems], options.key, repr(body))
+        self.key: str = tokenize(
+            [dem.key for dem in self.dems], options.key, as_one_grid, repr(body)
+        )
 
     def __dask_tokenize__(self) -> str:
         return self.key
@@ -54,16 +69,21 @@ class Model:
     def _deep(self, body: Body, **changes: Any) -> Model:
         """A body well below the targets, to which the zones and an inner radius do not apply."""
         method = "exact" if self.options.method == "exact" else "fast"
-        return Model(
-            self._dems, replace(self.options, method=method, inner_radius=0, **changes), body
-        )
+        options = replace(self.options, method=method, inner_radius=0, **changes)
+        return Model(self.dems, options, self._as_one_grid, body)
 
     def inspect(self, in_task: bool = False) -> None:
         """Look at the DEMs once: now if they can be read without dask, else in the first task."""
-        if not self._is_inspected and (in_task or not any(dem.needs_dask for dem in self._dems)):
-            for dem in self.nest:
-                inspect(dem)
-            self._is_inspected = True
+        must_wait = not in_task and any(dem.needs_dask for dem in self.dems)
+        if self.glances or must_wait or self.body != TOPOGRAPHY:
+            return
+        glances = list(map(glance_at, self.dems))
+        check_not_void(self.dems, glances, may_be=self.options.voids == "sea-level")
+        for fine, coarse, how in compare(self.dems):
+            if how.ratio and fine.given_unit == coarse.given_unit not in (None, "m"):
+                raise InputError(shared_unit(fine, coarse, how))
+            warn(explained(fine, coarse, how))
+        self.glances = {dem.key: seen for dem, seen in zip(self.dems, glances, strict=True)}
 
     def holds(self, x: Floats, y: Floats, crs: CRS | None) -> NDArray[np.bool_]:
         """Which points lie within the edges of a DEM."""

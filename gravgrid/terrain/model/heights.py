@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+import copy
+from collections.abc import Sequence
 
 import numpy as np
 from dask.base import tokenize
 from xarray import DataArray
 
 from gravgrid.errors import InputError, option, warn
-from gravgrid.geometry.grid import Grid, Window
-from gravgrid.grids.labels import grid_of, source_of
-from gravgrid.grids.windows import window_reader
+from gravgrid.geometry.georeference import Georeference
+from gravgrid.geometry.grid import Window
+from gravgrid.geometry.units import height_scale, unit_name
+from gravgrid.grids.labels import check_size, grid_of, source_of
+from gravgrid.grids.stitching import Member, joint_window, stitched
+from gravgrid.grids.windows import metres_per_value, window_reader
 from gravgrid.terrain.model.sheets import Singles
 
 _DEEPEST, _HIGHEST, _ABSURD = -11_500.0, 9_000.0, 32_000.0
@@ -21,27 +25,52 @@ _NEAR_MARKER, _MARKER_REACH = 400.0, 64  # metres, and cells
 FILL_REACH, _FILL_TILE = 200, 512  # cells
 
 
-def _extent_of(grid: Grid) -> Window:
-    """All cells, less those of a global grid that go round a second time."""
-    if not grid.is_geographic or grid.transform.b or grid.transform.d:
-        return grid.window
-    once_round = int(360 / abs(grid.transform.a) + 0.5)
-    return grid.window._replace(right=min(grid.shape[1], once_round))
-
-
 class Heights:
-    def __init__(self, dem: DataArray, crs: Any = None) -> None:
-        self.name = source_of(dem)
-        self.grid = grid_of(dem, crs)
-        self.extent = _extent_of(self.grid)
-        self._reader = window_reader(dem, heights=True)
+    """`extent` is its cells, less those of a global grid that go round a second time."""
+
+    def __init__(self, dem: DataArray) -> None:
+        self.name, self.grid = source_of(dem), grid_of(dem)
+        self.extent = self.grid.once_round
+        self._reader = window_reader(dem, heights=True, period=self.grid.period)
+        self._corner = 0, 0  # of `grid`, among the reader's cells
+        self._others: list[Member] = []
         self.key: str = tokenize(self._reader.token, self.grid)
+        opened = height_scale(dem.attrs.get("stored_units"), self.name)
+        self.stored_unit = unit_name(opened * metres_per_value(dem))
+        self.given_unit: str | None = dem.attrs.get("dem_units")
         self.needs_dask = self._reader.needs_dask
+
+    @property
+    def inside(self) -> Window:
+        """The extent, and past the seam of a global grid its own cells again."""
+        return self.extent.padded(0, 2**40) if self.grid.period else self.extent
+
+    def moved(self, window: Window) -> Heights:
+        """The same heights on another window of their lattice."""
+        moved = copy.copy(self)
+        moved.grid = self.grid.crop(window)
+        moved.extent = moved.grid.once_round
+        moved._corner = self._corner[0] + window.top, self._corner[1] + window.left
+        return moved
+
+    def among(self, others: Sequence[Heights]) -> Heights:
+        """With the rest of its tile set, resampled, wherever it has no heights of its own."""
+        joined = copy.copy(self)
+        joined._others = [other._member() for other in others]
+        return joined
+
+    def over_whole_set(self) -> Heights:
+        window = joint_window([self._member().georef, *(other.georef for other in self._others)])
+        check_size(window.shape, f"The tile set of {self.name}")
+        return self.moved(window)
+
+    def _member(self) -> Member:
+        return Member(Georeference.of(self.grid), self._checked)
 
     def read(self, window: Window, voids: str = "skip") -> Singles:
         """Metres, with NaN outside and in the voids that stay."""
-        heights = self._checked(window)
-        inside = window.intersection(self.grid.window)
+        heights = self._data(window)
+        inside = window.intersection(self.inside)
         if voids != "skip" and np.isnan(heights[inside.within(window)]).any():
             for tile in inside.tiles(_FILL_TILE):
                 part = heights[tile.within(window)]
@@ -54,21 +83,25 @@ class Heights:
         from rasterio.fill import fillnodata
 
         around = window.coarsened(_FILL_TILE).refined(_FILL_TILE).padded(FILL_REACH)
-        around = around.intersection(self.grid.window)
-        heights = self._checked(around)
+        around = around.intersection(self.inside)
+        heights = self._data(around)
         if (is_known := np.isfinite(heights)).any():
             heights = fillnodata(heights, is_known.view(np.uint8), max_search_distance=FILL_REACH)
         return heights[window.within(around)]
 
+    def _data(self, window: Window) -> Singles:
+        return (
+            stitched(self._member(), self._others, window)
+            if self._others
+            else self._checked(window)
+        )
+
     def _checked(self, window: Window) -> Singles:
+        window = window.shifted(*self._corner)
         heights = self._reader.read(window)
         low, high = np.fmin.reduce(heights, axis=None), np.fmax.reduce(heights, axis=None)
         for extreme in (low, high):
-            if (
-                extreme < _DEEPEST
-                or extreme > _ABSURD
-                or self._marks_voids(extreme, window, heights)
-            ):
+            if extreme < _DEEPEST or extreme > _ABSURD or self._is_marker(extreme, window, heights):
                 raise InputError(
                     f"{self.name} holds the height {extreme:g}, which no terrain there has. "
                     f"If it marks voids, give {option('dem_nodata', float(extreme))}."
@@ -80,8 +113,8 @@ class Heights:
             )
         return heights
 
-    def _marks_voids(self, value: float, window: Window, heights: Singles) -> bool:
-        """Whether this is a usual marker, at the foot of a cliff that no other height is near."""
+    def _is_marker(self, value: float, window: Window, heights: Singles) -> bool:
+        """Whether this is a usual marker of voids, which no other height is near."""
         if value not in _USUAL_VOIDS or _has_neighbour(heights, value):
             return False
         # A small window cannot tell, so the answer comes from the cells round it.

@@ -75,7 +75,15 @@ class Materials:
 
     def _rock(self, dem: NestedDem, less_water: bool, window: Window) -> SheetWindow:
         heights = dem.surface(window)
-        _comment_on(heights[window.intersection(dem.heights.extent).within(window)], dem, self)
+        _comment_on(
+            heights[
+                dem.is_own(window)
+                if dem.holes
+                else window.intersection(dem.heights.extent).within(window)
+            ],
+            dem,
+            self,
+        )
         density = self.rock_density(dem, window, heights)
         if less_water:
             is_wet = self.water_level(dem, window) > heights

@@ -1,46 +1,31 @@
 """Several DEMs as one ground, in which the finest with data wins.
 
-Each DEM takes a *plot*, a rectangle of whole cells, out of the next coarser one that it meets, its
-host. Its own grid is extended to fill the plot, with the host's heights wherever it has none. So
-the join has no gap and no overlap, and neither DEM is reprojected.
+Each DEM takes a *cutout*, a rectangle of whole cells, out of the next coarser one that it meets,
+its *parent*. Its own grid is extended to fill the cutout, with the parent's heights wherever it has
+none. So the join has no gap and no overlap, and neither DEM is reprojected.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 from pyproj import CRS
 
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, option
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.grids.sampling import sample
+from gravgrid.geometry.overlap import NOWHERE, indices_in, nearest_turn, on_globe, window_in
+from gravgrid.grids.sampling import Read, sample
+from gravgrid.grids.stitching import tile_sets
+from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.model.heights import Heights
+from gravgrid.terrain.model.joins import MARGIN, Join, is_aligned
 from gravgrid.terrain.model.sheets import Singles
 
-_NOWHERE = Window(0, 0, 0, 0)
-
-
-def _indices_in(
-    target: Georeference, source: Georeference, rows: ArrayLike, columns: ArrayLike
-) -> tuple[Floats, Floats]:
-    return target.indices(*source.grid.xy(rows, columns), source.grid.crs)
-
-
-def _window_in(target: Georeference, source: Georeference, window: Window) -> Window:
-    """The cells of `target` that a window of `source` touches."""
-    rows = np.linspace(window.top, window.bottom, 33)[:, None]
-    found = _indices_in(target, source, rows, np.linspace(window.left, window.right, 33))
-    if not np.isfinite(found).all():
-        return _NOWHERE
-    (top, bottom), (left, right) = (
-        (math.floor(at.min() + 1e-4), math.ceil(at.max() - 1e-4)) for at in found
-    )
-    return Window(top, bottom, left, right)
+Mask = NDArray[np.bool_]
 
 
 @dataclass(eq=False)
@@ -51,101 +36,170 @@ class NestedDem:
     georef: Georeference
     is_bilinear: bool
     voids: str
-    extent: Window = _NOWHERE
+    has_sea: bool
+    extent: Window = NOWHERE
     parent: NestedDem | None = None
-    cutout: Window = _NOWHERE  # in the host's cells
-    holes: list[Window] = field(default_factory=list)  # the plots of finer parts
+    cutout: Window = NOWHERE  # in the parent's cells
+    join: Join | None = None  # unless the cutout's edges are those of its own cells
+    holes: list[Window] = field(default_factory=list)  # the cutouts of finer DEMs
 
     def surface(self, window: Window) -> Singles:
-        """Heights on this part's grid, anywhere."""
+        """Heights on this DEM's grid, anywhere. `voids` holds only where no DEM has data."""
         if self.parent is None:
             return self.heights.read(window, self.voids)
-        heights = self.heights.read(window)
-        gaps, rows, columns = self._gaps(np.isnan(heights), window)
-        heights[gaps] = sample(self.parent.surface, rows, columns, self.is_bilinear)
+        heights = self._data(window)
+        if self.voids != "skip" and np.isnan(heights).any():
+            np.copyto(heights, self.heights.read(window, self.voids), where=np.isnan(heights))
+            is_left = np.isnan(heights)
+            heights[is_left] = self._from_parent(self.parent.surface, is_left, window)
         return heights
 
-    def _gaps(
-        self, is_gap: np.ndarray, window: Window
-    ) -> tuple[tuple[np.ndarray, ...], Floats, Floats]:
-        """Where these cells are in the window, and in the host."""
+    def _data(self, window: Window) -> Singles:
+        if self.parent is None:
+            return self.heights.read(window)
+        is_sea = np.zeros(window.shape, bool)
+        if self.has_sea:
+            around = self.heights.read(window.padded(1))
+            heights, is_sea = around[1:-1, 1:-1].copy(), _is_level_zero(around)
+        else:
+            heights = self.heights.read(window)
+        is_open = np.isnan(heights) | is_sea
+        below = self._from_parent(self.parent._data, is_open, window)
+        # A land DEM shows the sea's surface, and the floor is the parent's if that has one.
+        heights[is_open] = np.where(is_sea[is_open], np.fmin(below, 0), below)
+        return heights
+
+    def _from_parent(self, read: Read, cells: Mask, window: Window) -> Floats:
         assert self.parent is not None
-        i, j = gaps = np.nonzero(is_gap)
-        at = _indices_in(
+        i, j = np.nonzero(cells)
+        if not i.size:
+            return np.empty(0)
+        at = indices_in(
             self.parent.georef, self.georef, i + window.top + 0.5, j + window.left + 0.5
         )
-        return gaps, *at
+        return sample(read, *at, self.is_bilinear)
 
     def weights(self, window: Window, heights: Singles, scale: float) -> Singles:
-        """`scale` times the share of each cell that is this part's ground."""
-        weights: Singles = np.multiply(
-            heights == heights, np.float32(scale)
-        )  # NaN differs from itself
-        if self.parent is not None:
+        """`scale` times the share of each cell that is this DEM's ground."""
+        weights: Singles = np.multiply(~np.isnan(heights), np.float32(scale))
+        if self.join is not None and not self.heights.extent.contains(window):
             is_added = weights > 0
             is_added[window.intersection(self.heights.extent).within(window)] = False
-            gaps, rows, columns = self._gaps(is_added, window)
-            weights[gaps] *= self._share_of_cutout(self.parent, rows, columns)
+            i, j = np.nonzero(is_added)
+            weights[i, j] *= self.join.weights(*np.add([i, j], [[window.top], [window.left]]) + 0.5)
         for hole in self.holes:
             weights[hole.intersection(window).within(window)] = 0
         return weights
 
-    def _share_of_cutout(self, parent: NestedDem, rows: Floats, columns: Floats) -> Floats:
-        middle = np.array(self.georef.grid.shape)[:, None] / 2 + [[0, 1, 0], [0, 0, 1]]
-        steps = np.array(_indices_in(parent.georef, self.georef, *middle))
-        tall, wide = np.abs(steps[:, 1:] - steps[:, :1]).sum(axis=1)
-        top, bottom, left, right = self.cutout
-        down = np.clip(0.5 + np.minimum(rows - top, bottom - rows) / tall, 0, 1)
-        across = np.clip(0.5 + np.minimum(columns - left, right - columns) / wide, 0, 1)
-        share: Floats = (down * across).round(4)
-        return share
+    def is_own(self, window: Window) -> Mask:
+        """Which cells lie within this DEM's edges, and under no finer one."""
+        is_own = np.zeros(window.shape, bool)
+        is_own[self.heights.inside.intersection(window).within(window)] = True
+        for hole in self.holes:
+            is_own[hole.intersection(window).within(window)] = False
+        return is_own
 
-    def holds(self, x: Floats, y: Floats, crs: CRS | None) -> np.ndarray:
-        """Which points lie on this part or in its holes."""
-        georef, window = (
-            (self.parent.georef, self.cutout) if self.parent else (self.georef, self.extent)
+    def holds(self, x: Floats, y: Floats, crs: CRS | None) -> Mask:
+        """Which points lie on this DEM's share or in its holes."""
+        if self.parent is None:
+            return lie_within(self.georef, self.extent, x, y, crs)
+        return lie_within(self.parent.georef, self.cutout, x, y, crs)
+
+
+def lie_within(georef: Georeference, window: Window, x: Floats, y: Floats, crs: CRS | None) -> Mask:
+    rows, columns = georef.indices(x, y, crs)
+    columns = nearest_turn(georef, columns, (window.left + window.right) / 2)
+    is_in_rows = (rows >= window.top) & (rows <= window.bottom)
+    is_all_round = georef.grid.period == window.shape[1]
+    return is_in_rows & (is_all_round | ((columns >= window.left) & (columns <= window.right)))
+
+
+def _is_level_zero(around: Singles) -> Mask:
+    """Which inner cells belong to a square of four zeros. A lone zero is just a low cell."""
+    is_zero = around == 0
+    squares = is_zero[1:, 1:] & is_zero[1:, :-1] & is_zero[:-1, 1:] & is_zero[:-1, :-1]
+    found: Mask = squares[1:, 1:] | squares[1:, :-1] | squares[:-1, 1:] | squares[:-1, :-1]
+    return found
+
+
+def arranged(dems: Sequence[Heights], as_one_grid: bool) -> list[Heights]:
+    """DEMs from the finest on, each with its tile set. `as_one_grid` merges the first."""
+    if len({dem.grid.crs is None for dem in dems}) > 1:
+        raise InputError(
+            "Some DEMs have a CRS and some have plain metres. "
+            f"Give each a CRS with {option('dem_crs')}."
         )
-        rows, columns = georef.indices(x, y, crs)
-        is_in_rows = (rows >= window.top) & (rows <= window.bottom)
-        return is_in_rows & (columns >= window.left) & (columns <= window.right)
+    found: dict[int, Heights] = {}
+    for members in tile_sets([dem.grid for dem in dems]):
+        for index in members:
+            found[index] = dems[index].among([dems[at] for at in members if at != index])
+        if as_one_grid and members[0] == 0 and members[1:]:
+            found = {0: found[0].over_whole_set()}
+    ordered = [found[index] for index in sorted(found)]
+    return [_with_seam_away(dem, ordered[:index]) for index, dem in enumerate(ordered)]
 
 
-def _settle(parts: list[NestedDem], joined: set[tuple[int, int]]) -> tuple[int, int] | None:
-    """Give each part a host. Returns two whose plots clash, which must then be `joined`."""
-    cores = [part.heights.extent for part in parts]
-    for part in parts:
-        part.parent, part.holes = None, []
-    for fine, part in enumerate(parts):
-        part.extent = cores[fine]
-        for coarse, parent in list(enumerate(parts))[fine + 1 :]:
-            cutout = _window_in(parent.georef, part.georef, cores[fine])
-            if cutout.intersection(cores[coarse]).size or (fine, coarse) in joined:
-                for index, other in enumerate(parts[:fine]):
-                    if other.parent is parent and other.cutout.intersection(cutout).size:
+def _with_seam_away(dem: Heights, finer: Sequence[Heights]) -> Heights:
+    """A global DEM, turned so that its seam lies in the widest gap between the finer ones."""
+    if not (period := dem.grid.period) or not finer:
+        return dem
+    georef, is_taken = Georeference.of(dem.grid), np.zeros(period, bool)
+    for other in finer:
+        place = window_in(georef, Georeference.of(other.grid), other.extent)
+        if place.shape[1] < period:
+            is_taken[np.arange(place.left, place.right) % period] = True
+    if not (taken := np.flatnonzero(is_taken)).size:
+        return dem
+    gaps = np.diff(taken, append=taken[0] + period)
+    seam = int(taken[gaps.argmax()] + (gaps.max() + 1) // 2) % period
+    return dem.moved(Window(0, dem.grid.shape[0], seam, seam + period))
+
+
+def nest(dems: Sequence[Heights], options: TerrainOptions) -> list[NestedDem]:
+    """From DEMs that are `arranged`, all on the finest one's datum."""
+    datum = Georeference.of(dems[0].grid).datum
+    reading = options.surface == "bilinear", options.voids, options.sea
+    nested = [NestedDem(dem, Georeference(dem.grid, datum), *reading) for dem in dems]
+    forced: set[tuple[int, int]] = set()
+    while clash := _settle(nested, forced):
+        forced.add(clash)
+    return nested
+
+
+def _settle(nested: list[NestedDem], forced: set[tuple[int, int]]) -> tuple[int, int] | None:
+    """Give each DEM a parent. Returns two whose cutouts clash, which must be `forced` to nest."""
+    cores = [dem.heights.extent for dem in nested]  # each with the cutouts that it must hold
+    for dem in nested:
+        dem.parent, dem.join, dem.holes = None, None, []
+    for fine, dem in enumerate(nested):
+        dem.extent = cores[fine]
+        for coarse, parent in list(enumerate(nested))[fine + 1 :]:
+            cutout, extent, join = _cut(dem.georef, cores[fine], parent.georef)
+            meets = cutout.intersection(cores[coarse]).size
+            if cutout.size and (meets or (fine, coarse) in forced):
+                for index, other in enumerate(nested[:fine]):
+                    is_sibling = other.parent is parent and (index, fine) not in forced
+                    if is_sibling and other.cutout.intersection(cutout).size:
                         return index, fine
-                part.parent, part.cutout, cores[coarse] = (
-                    parent,
-                    cutout,
-                    cores[coarse].union(cutout),
-                )
-                part.extent = cores[fine].union(_window_in(part.georef, parent.georef, cutout))
+                dem.parent, dem.cutout, dem.extent, dem.join = parent, cutout, extent, join
+                cores[coarse] = on_globe(parent.georef, cores[coarse].union(cutout))
                 parent.holes.append(cutout)
                 break
     return None
 
 
-def nest(dems: Sequence[Heights], is_bilinear: bool, voids: str) -> list[NestedDem]:
-    """The parts of the ground, finest first, all on the finest one's datum."""
-    if len({dem.grid.crs is None for dem in dems}) > 1:
-        raise InputError("Some DEMs have a CRS and some have plain metres. Give them all a CRS.")
-    if len(dems) > 1:  # rounded, so that equal cells keep the order given
-        dems = sorted(
-            dems,
-            key=lambda dem: round(math.log(math.prod(Georeference.of(dem.grid).cell_sides())), 2),
-        )
-    datum = Georeference.of(dems[0].grid).datum
-    parts = [NestedDem(dem, Georeference(dem.grid, datum), is_bilinear, voids) for dem in dems]
-    joined: set[tuple[int, int]] = set()
-    while clash := _settle(parts, joined):
-        joined.add(clash)
-    return parts
+def _cut(
+    fine: Georeference, core: Window, parent: Georeference
+) -> tuple[Window, Window, Join | None]:
+    """The cutout that holds `core`, the fine cells that fill it, and their join."""
+    cutout = window_in(parent, fine, core)
+    if not cutout.size:
+        return NOWHERE, core, None
+    extent = on_globe(fine, core.union(window_in(fine, parent, cutout)))
+    if is_aligned(fine, parent, cutout, extent):
+        return cutout, extent, None
+    cutout = window_in(parent, fine, on_globe(fine, core.padded(MARGIN)))
+    # With room for a curved edge between the places where it was sampled.
+    filled = window_in(fine, parent, cutout)
+    extent = on_globe(fine, core.union(filled.padded(1 + max(filled.shape) // 1000)))
+    return cutout, extent, Join(fine, parent, cutout)
