@@ -13,6 +13,7 @@ from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Grid, Transform
 from gravgrid.grids.labels import grid_of, label
 from gravgrid.io.rasters import gdal
+from gravgrid.io.rasters.catalogues import catalogue
 from gravgrid.io.rasters.handles import release
 from gravgrid.io.rasters.reading import open_grid, open_grids
 from gravgrid.lineage import files_of, made_from
@@ -40,6 +41,9 @@ def _overviews(
 ) -> list[xr.DataArray]:
     """From a GeoTIFF's coarsest overview that has this many cells along a side, if one has."""
     path = path.expanduser().absolute()
+    with catalogue(path) as found:
+        if not isinstance(found, gdal.Bands):  # whatever its suffix says
+            return arrays
     with gdal.open_dataset(str(path)) as file:
         titles, factors = gdal.Bands(file, path.name).titles, file.overviews(1)
         fine = [level for level, by in enumerate(factors) if max(file.shape) >= by * pixels]

@@ -6,9 +6,11 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import cast
 
 from gravgrid.errors import InputError, NotARasterError, option
-from gravgrid.io.rasters import gdal, netcdf
+from gravgrid.io.rasters import gdal, geosoft, gravsoft, netcdf, xyz
+from gravgrid.io.rasters.members import Member, member_at
 from gravgrid.io.rasters.sources import Catalogue
 
 Location = str | os.PathLike[str]
@@ -17,18 +19,28 @@ Location = str | os.PathLike[str]
 @contextmanager
 def catalogue(location: Location) -> Iterator[Catalogue]:
     path = Path(location).expanduser().absolute()
-    file: Catalogue
+    name = str(path) if os.path.exists(path) else os.fspath(location)  # noqa: PTH110
     with ExitStack() as stack:
-        if netcdf.is_zarr(path) or netcdf.is_netcdf(path):
-            file = stack.enter_context(netcdf.open_variables(path))
-        else:
-            dataset = gdal.open_dataset(str(path) if path.exists() else os.fspath(location))
-            file = gdal.Bands(stack.enter_context(dataset), path.name)
+        file = _opened(name, path, stack)
         if not file.titles:
             raise NotARasterError(
                 f"{path.name} holds no grid. Give a raster, such as a GeoTIFF.", os.fspath(location)
             )
         yield file
+
+
+def _opened(name: str, path: Path, stack: ExitStack) -> Catalogue:
+    """By what the file holds, as a suffix such as .grd or .dat stands for many formats."""
+    if netcdf.is_zarr(path):
+        return stack.enter_context(netcdf.open_variables(Member(path)))
+    if member := member_at(name, path):
+        head = member.head()
+        if netcdf.is_netcdf(member, head):
+            return stack.enter_context(netcdf.open_variables(member))
+        for reader in geosoft, gravsoft, xyz:
+            if file := reader.recognised(member, head):
+                return cast("Catalogue", file)
+    return gdal.Bands(stack.enter_context(gdal.open_dataset(name, member)), path.name)
 
 
 def choose(file: Catalogue, wanted: str | int | None) -> int:

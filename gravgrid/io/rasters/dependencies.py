@@ -52,7 +52,7 @@ def _of_source(name: str, known: dict[str, list[Dependency]]) -> list[Dependency
 
 
 def _of_file(name: str, known: dict[str, list[Dependency]]) -> list[Dependency]:
-    if (name.lower().endswith(_WHOLE) and _on_disk(name)) or _is_remote(name):
+    if (is_whole(name) and _on_disk(name)) or is_remote(name):
         return _with_sidecars(name, ".aux.xml", ".msk", ".ovr")
     try:
         with (
@@ -76,7 +76,11 @@ def _files_beside(metadata: Path) -> list[Path]:
     return sorted(file for file in metadata.parent.rglob("*") if file.is_file())
 
 
-def _is_remote(name: str) -> bool:
+def is_whole(name: str) -> bool:
+    return name.lower().endswith(_WHOLE)
+
+
+def is_remote(name: str) -> bool:
     return bool(re.search(r"/vsi(curl|s3|gs|az|adls|oss|swift|\w*hdfs)|(https?|ftp)://", name))
 
 

@@ -2,28 +2,14 @@
 
 from __future__ import annotations
 
+import os
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from gravgrid.errors import InputError, warn
-from gravgrid.io.rasters.gdal import open_dataset
-from gravgrid.io.rasters.netcdf import is_netcdf, is_zarr
-
-
-def _suffixes(words: str) -> frozenset[str]:
-    return frozenset(f".{word}" for word in words.split())
-
-
-_RASTERS = _suffixes(
-    "tif tiff gtiff hgt vrt nc nc4 cdf grd zarr bil bip bsq flt img asc dem dt0 dt1 dt2 ers "
-    "jp2 gpkg bag kea h5 hdf rst sdat bt ter xyz gxf zip"
-)
-_SIDECARS = _suffixes(
-    "hdr xml prj ovr aux msk rrd stx clr sta tfw tifw tiffw wld blw bilw j2w pgw jgw rdc sgrd mgrd "
-    "json geojson md rtf html htm pdf doc docx log md5 sha1 sha256 csv tsv xlsx shp shx dbf cpg "
-    "qix sbn sbx qml qgs qgz kml kmz py ipynb sh toml yml yaml ini db"
-)
-_PICTURES = _suffixes("png jpg jpeg gif bmp")
-_NOTES = ("readme", "license", "licence", "copying")
+from gravgrid.errors import InputError, NotARasterError, warn
+from gravgrid.io.rasters import names
+from gravgrid.io.rasters.catalogues import catalogue
+from gravgrid.io.rasters.netcdf import is_zarr
 
 
 def is_folder(path: Path) -> bool:
@@ -33,24 +19,70 @@ def is_folder(path: Path) -> bool:
 
 def rasters_in(folder: Path) -> list[Path]:
     """All that is or should be a raster. What might be one, yet is left out, draws a warning."""
-    rasters, doubtful = [], []
-    for path in _entries(folder):
-        if is_folder(path):
-            if any(_is_named_as_raster(inner) for inner in path.rglob("*")):
-                doubtful.append(f"{path.name}/")
-        elif path.suffix.lower() in _PICTURES:
-            doubtful.append(path.name)
-        elif _is_named_as_raster(path) or _has_header(path) or _opens(path):
-            rasters.append(path)
-        elif path.suffix.lower() != ".txt":
-            doubtful.append(path.name)
+    found = _Search()
+    found.visit(folder)
+    # Tables usually hold stations, so they are tiles only where nothing else is.
+    rasters = found.rasters or list(filter(_opens, found.tables))
+    layers = names.listed([path.name for path in found.layers])
     if not rasters:
-        hint = "its subfolders, which are not searched" if doubtful else "a folder of DEM tiles"
-        raise InputError(f"The folder {folder} holds no raster. Give a file, or {hint}.")
-    if doubtful:
-        listed = ", ".join(doubtful[:5]) + (", ..." if len(doubtful) > 5 else "")
+        but = f" but masks and the like ({layers})" if layers else ""
+        raise InputError(
+            f"The folder {folder} holds no raster{but}. Give a file, or a folder of DEM tiles."
+        )
+    if layers:
+        warn(
+            f"Left out of the folder {folder.name}, as masks, errors, counts or previews: "
+            f"{layers}. Name any that hold heights."
+        )
+    if found.doubtful:
+        listed = names.listed(found.doubtful)
         warn(f"Left out of the folder {folder.name}: {listed}. Name any that belong to the DEM.")
     return rasters
+
+
+@dataclass
+class _Search:
+    rasters: list[Path] = field(default_factory=list)
+    layers: list[Path] = field(default_factory=list)
+    tables: list[Path] = field(default_factory=list)
+    doubtful: list[str] = field(default_factory=list)
+    visited: set[Path] = field(default_factory=set)
+
+    def visit(self, folder: Path) -> None:
+        """Its own rasters, or if it has none those of its subfolders."""
+        if folder.resolve() in self.visited:  # through a link
+            return
+        self.visited.add(folder.resolve())
+        entries, before = _entries(folder), len(self.rasters)
+        self._sort([path for path in entries if not is_folder(path)])
+        has_own = len(self.rasters) > before
+        for inner in filter(is_folder, entries):
+            if has_own:
+                self._pass_over(inner)
+            else:
+                self.visit(inner)
+
+    def _sort(self, files: list[Path]) -> None:
+        layers = names.side_layers(files)
+        for path in files:
+            suffix = path.suffix.lower()
+            if path in layers:
+                self.layers.append(path)
+            elif suffix in names.TABLES:
+                self.tables.append(path)
+            elif suffix in names.PICTURES:
+                self.doubtful.append(path.name)
+            elif names.is_raster(path) or _has_header(path) or _opens(path):
+                self.rasters.append(path)
+            elif suffix != ".txt":
+                self.doubtful.append(path.name)
+
+    def _pass_over(self, folder: Path) -> None:
+        inside = [p for p in folder.rglob("*") if names.is_raster(p) and not names.is_sidecar(p)]
+        layers = names.side_layers(inside)
+        self.layers += sorted(layers)
+        if len(layers) < len(inside):
+            self.doubtful.append(f"{folder.name}/")
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -58,20 +90,8 @@ def _entries(folder: Path) -> list[Path]:
         paths = sorted(folder.iterdir())
     except OSError as error:
         raise InputError(f"{folder} cannot be listed ({error.strerror}). Check it.") from None
-    return [path for path in paths if not _is_sidecar(path)]
-
-
-def _is_sidecar(path: Path) -> bool:
-    name, suffix = path.name.lower(), path.suffix.lower()
-    is_note = name.startswith(_NOTES) and suffix not in _RASTERS
     # An ER Mapper grid is opened by its header, which lies beside values with no suffix.
-    is_values = path.with_name(f"{path.name}.ers").exists()
-    return name.startswith(".") or suffix in _SIDECARS or is_note or is_values
-
-
-def _is_named_as_raster(path: Path) -> bool:
-    """By any suffix, so that an unfinished download such as a.tif.part is an error."""
-    return any(suffix.lower() in _RASTERS for suffix in path.suffixes)
+    return [p for p in paths if not (names.is_sidecar(p) or p.with_name(f"{p.name}.ers").exists())]
 
 
 def _has_header(path: Path) -> bool:
@@ -79,10 +99,9 @@ def _has_header(path: Path) -> bool:
 
 
 def _opens(path: Path) -> bool:
-    if is_zarr(path) or is_netcdf(path):
-        return True
+    """Whether it is a raster. One that is damaged is, so that it is not dropped unseen."""
     try:
-        open_dataset(str(path)).close()
-    except InputError:
-        return False
-    return True
+        with catalogue(path):
+            return True
+    except InputError as error:
+        return not isinstance(error, NotARasterError) and os.access(path, os.R_OK)

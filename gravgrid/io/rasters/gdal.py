@@ -15,19 +15,20 @@ import numpy as np
 import rasterio
 from numpy.typing import DTypeLike, NDArray
 from pyproj import CRS
-from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader, MemoryFile
 
-from gravgrid.errors import InputError, NotARasterError
+from gravgrid.errors import InputError
 from gravgrid.geometry.crs import horizontal
 from gravgrid.geometry.grid import Grid, Transform, Window
 from gravgrid.grids.labels import checked_grid, missing_crs
 from gravgrid.grids.packing import Packing
-from gravgrid.io.rasters import vrt
+from gravgrid.io.rasters import hidden, vrt
 from gravgrid.io.rasters.dependencies import dependencies
 from gravgrid.io.rasters.handles import Handle, release
+from gravgrid.io.rasters.members import Member
+from gravgrid.io.rasters.refusals import refusal
 from gravgrid.io.rasters.sources import FileSource, StoredGrid, damaged
 from gravgrid.io.rasters.sources import root_cause as root_cause
 from gravgrid.io.rasters.stamps import FileStamps
@@ -35,37 +36,34 @@ from gravgrid.io.rasters.stamps import FileStamps
 # GDAL's default is 5 % of the machine's memory, which a single pass over a large DEM would fill.
 _CACHE_BYTES = 128 * 2**20
 _ARCHIVES = {".zip": "/vsizip/", ".gz": "/vsigzip/"}
+_PICTURES = ("BMP", "GIF", "JPEG", "PDF", "PNG", "WEBP")
 # Asked to skip ahead in a truncated file, these drivers retry for an exponential time.
 _ROW_BY_ROW = ("AAIGrid", "GRASSASCIIGrid", "GXF", "ISG")
 
 
-def open_dataset(location: str) -> DatasetReader:
-    """A file, an archive of one raster, or any other name that GDAL takes."""
-    path = Path(location)
-    names = [location]
-    if path.suffix.lower() in _ARCHIVES and path.is_file():
-        names.append(_ARCHIVES[path.suffix.lower()] + location)
-    if "gz" in location.lower():
+def open_dataset(location: str, member: Member | None = None) -> DatasetReader:
+    """A file or any other name that GDAL takes. `member` holds its bytes, if they are on disk."""
+    name = member.for_gdal if member and member.inner else location
+    names = [name]
+    if Path(name).suffix.lower() in _ARCHIVES and os.path.isfile(name):  # noqa: PTH113
+        names.append(_ARCHIVES[Path(name).suffix.lower()] + name)
+    if "gz" in name.lower():
         release(names)
         _forget_gzip()
     for name in names:
         try:
             with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-                return rasterio.open(name)
+                dataset = rasterio.open(name)
         except RasterioError as error:
             cause = root_cause(error)
-    if not path.exists():
-        problem = f"cannot be opened ({cause})" if ":" in location else "does not exist"
-        raise InputError(f"{location} {problem}. Check the path.")
-    if not os.access(path, os.R_OK):
-        raise InputError(f"{location} cannot be read. Check its permissions.")
-    if path.is_dir():
-        raise InputError(f"{location} is a folder. Give a raster file, such as a GeoTIFF.")
-    raise NotARasterError(
-        f"{location} is not a raster that GDAL reads, or is truncated or damaged. "
-        "Give a whole raster file, such as a GeoTIFF.",
-        location,
-    )
+            continue
+        is_picture = dataset.driver in _PICTURES and dataset.transform.is_identity
+        # GDAL's XYZ driver reads a point that is left out as zero.
+        if dataset.driver != "XYZ" and not is_picture:
+            return dataset
+        cause = "a picture has no position" if is_picture else "XYZ is read only from a disk"
+        dataset.close()
+    raise refusal(location, member, cause)
 
 
 def _forget_gzip() -> None:
@@ -96,31 +94,31 @@ class Band(FileSource):
         self.files = [
             file for file in dict.fromkeys(f for f, _ in needed) if file and file.exists()
         ]
-        self._options = {} if overview is None else {"overview_level": overview}
         self.shape, self.dtype = dataset.shape, np.dtype(dtype)
         self.block = dataset.block_shapes[index - 1]
-        self._index = index
-        self._masked = MaskFlags.all_valid not in flags and MaskFlags.nodata not in flags
-        # Without a nodata value, a VRT reads as zero between its sources.
-        self._covered = vrt.covered(dataset, index) if MaskFlags.all_valid in flags else None
+        options = () if overview is None else (("overview_level", overview),)
+        virtual = hidden.as_voids(dataset, index)
+        self._layer = virtual or hidden.Layer(dataset.name, index, options)
+        self._alphas = [] if virtual else hidden.alphas(dataset)
+        self._masked = not virtual and hidden.has_mask(dataset, index)
 
     def _read(self, window: Window) -> NDArray[Any]:
-        ranges = window[:2], window[2:]
+        ranges, band = (window[:2], window[2:]), self._layer.band
         try:
             # Without an Env, GDAL prints its errors too. One big read pads a short file with zeros.
             with rasterio.Env(GDAL_ONE_BIG_READ="NO"), self._file() as dataset:
-                values = self._packing.unpack(dataset.read(self._index, window=ranges), self.dtype)
+                values = self._packing.unpack(dataset.read(band, window=ranges), self.dtype)
                 if self._masked:
-                    values[dataset.read_masks(self._index, window=ranges) == 0] = np.nan
+                    values[dataset.read_masks(band, window=ranges) == 0] = np.nan
+                for alpha in self._alphas:
+                    values[~(dataset.read(alpha, window=ranges) > 0)] = np.nan
         except RasterioError as error:
             raise damaged(self._name, root_cause(error)) from None
-        if self._covered is not None:
-            values[vrt.gaps(self._covered, window)] = np.nan
         return values
 
     def _open(self) -> Handle:
         bound_cache()
-        dataset = rasterio.open(self._location, **self._options)
+        dataset = self._layer.open()
         return Handle(dataset, dataset.close)
 
 
@@ -129,9 +127,8 @@ class Bands:
 
     def __init__(self, dataset: DatasetReader, name: str) -> None:
         self._dataset, self.name = dataset, name
-        self._bands = [
-            i for i in dataset.indexes if dataset.colorinterp[i - 1] != ColorInterp.alpha
-        ]
+        alphas = hidden.alphas(dataset)
+        self._bands = [band for band in dataset.indexes if band not in alphas]
         self._parts = [] if self._bands else dataset.subdatasets
         self.titles = [self._title(band) or str(band) for band in self._bands]
         self.titles += [part.rpartition(":")[2].strip('/"') for part in self._parts]
@@ -151,7 +148,7 @@ class Bands:
         precision = _packing(dataset, band).precision(dataset.dtypes[band - 1])
         cells = Band(dataset, band, self.name, precision)
         # A file cut short usually lacks its last block; a zip cut short does not open at all.
-        if not dataset.name.lower().endswith(".zip"):
+        if not dataset.name.startswith("/vsizip/"):
             cells.probe(0 if dataset.driver in _ROW_BY_ROW else dataset.height - 1)
         return StoredGrid(cells, grid, stored, self._title(band), self._attrs(band), cells.files)
 

@@ -5,27 +5,30 @@ GDAL trusts `actual_range` over the coordinates, and cropping leaves that stale.
 
 from __future__ import annotations
 
-import os
 import re
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, option, warn
 from gravgrid.geometry.grid import Window
 from gravgrid.grids.axes import in_degrees
 from gravgrid.grids.labels import as_raster, check_size, declared_crs, grid_of
 from gravgrid.grids.packing import Packing
 from gravgrid.io.rasters.classic import check_length
 from gravgrid.io.rasters.handles import Handle, release
+from gravgrid.io.rasters.members import Member
+from gravgrid.io.rasters.names import ZARR_MARKS
 from gravgrid.io.rasters.netcdf_paths import ascii_path
 from gravgrid.io.rasters.sources import (
     CHUNK,
@@ -39,7 +42,7 @@ from gravgrid.io.rasters.zarr_stamps import ZarrStamps
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _OTHER_HDF = (".bag", ".kea", ".h5", ".he5", ".hdf5")
-_ZARR_MARKS = (".zgroup", ".zarray", ".zmetadata", "zarr.json")
+MOST_PACKED_BYTES = 2 * 10**9  # since a zipped file is unpacked into memory
 # What netCDF leaves in cells never written, if the variable names no fill value.
 _UNWRITTEN = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36}
 _UNWRITTEN |= {"i2": -32767, "i4": -2147483647}
@@ -49,15 +52,12 @@ _TURNS = threading.Lock()
 
 def is_zarr(path: Path) -> bool:
     return path.is_dir() and (
-        path.suffix.lower() == ".zarr" or any((path / mark).exists() for mark in _ZARR_MARKS)
+        path.suffix.lower() == ".zarr" or any((path / mark).exists() for mark in ZARR_MARKS)
     )
 
 
-def is_netcdf(path: Path) -> bool:
-    if not (path.is_file() and os.access(path, os.R_OK)) or path.suffix.lower() in _OTHER_HDF:
-        return False
-    with path.open("rb") as file:
-        return file.read(4) in _SIGNATURES
+def is_netcdf(member: Member, head: bytes) -> bool:
+    return head.startswith(_SIGNATURES) and member.plain_name.suffix.lower() not in _OTHER_HDF
 
 
 def library_lock() -> Any:
@@ -68,14 +68,15 @@ def library_lock() -> Any:
 
 
 @contextmanager
-def open_variables(path: Path) -> Iterator[Variables]:
-    if path.is_file():
+def open_variables(member: Member) -> Iterator[Variables]:
+    path = member.path
+    if path.is_file() and not member.is_packed:
         check_length(path)
     # While a file is open, HDF5 gives a new reader what it remembers, not what is there now.
     release([str(path)])
-    handle = _open(path)
+    handle = _open(member)
     try:
-        yield Variables(handle.file, path)
+        yield Variables(handle.file, member)
     finally:
         handle.close()
 
@@ -83,7 +84,8 @@ def open_variables(path: Path) -> Iterator[Variables]:
 class Variables:
     """The catalogue of an open file or store: its variables of two or more dimensions."""
 
-    def __init__(self, dataset: xr.Dataset, path: Path) -> None:
+    def __init__(self, dataset: xr.Dataset, member: Member) -> None:
+        self._member, path = member, member.path
         self._dataset, self._path, self.name = dataset, path, path.name
         companions = {
             word
@@ -119,7 +121,7 @@ class Variables:
                 if self._path.is_dir()
                 else FileStamps([(self._path, EVERYWHERE)])
             )
-        cells = Variable(self._path, array, stamps)
+        cells = Variable(self._member, array, stamps)
         cells.probe(cells.shape[0] - 1)
         attrs = {**self.attrs, **self._dataset[title].attrs}
         return StoredGrid(cells, grid, stored, title, attrs, [self._path])
@@ -141,24 +143,40 @@ class Variables:
 class Variable(FileSource):
     """One variable, as (y, x) in whichever order it is stored."""
 
-    def __init__(self, path: Path, array: xr.DataArray, stamps: Stamps) -> None:
+    def __init__(self, member: Member, array: xr.DataArray, stamps: Stamps) -> None:
+        self._member, path = member, member.path
         packing, kind = Packing.from_attrs(array.attrs), array.dtype.str[1:]
         if path.is_file() and "_FillValue" not in array.attrs and kind in _UNWRITTEN:
             packing = packing._replace(nodata=(*packing.nodata, _UNWRITTEN[kind]))
+        # Zarr 3 must name a fill value. Zero is its default, and so says nothing of voids.
+        fill = stamps.fill if isinstance(stamps, ZarrStamps) else None
+        if fill and np.isfinite(fill) and fill not in packing.nodata:
+            packing = packing._replace(nodata=(*packing.nodata, fill))
+        self._is_sparse = isinstance(stamps, ZarrStamps) and fill == 0 and stamps.lacks_chunks
         self._is_unsigned = kind[0] == "i" and str(array.attrs.get("_Unsigned")).lower() == "true"
         if self._is_unsigned:
             span = 256**array.dtype.itemsize
             packing = packing._replace(nodata=tuple(void % span for void in packing.nodata))
-        super().__init__(str(path), str(array.name), path.name, packing, stamps)
+        super().__init__(str(path), (member.inner, str(array.name)), path.name, packing, stamps)
         self.shape, self.dtype = (array.shape[0], array.shape[1]), packing.precision(array.dtype)
-        self._dims, self._valid = array.dims, _valid_range(array)
+        self._title, self._dims = str(array.name), array.dims
+        self._valid = _valid_range(array)
         rows, columns = (array.encoding.get("preferred_chunks", {}).get(d) for d in array.dims)
         self.block = rows or CHUNK, columns or CHUNK
+
+    def as_heights(self, metres: float, void: float | None) -> Self:
+        # A chunk of zeros is not written either, so nothing tells a sea from an unfinished store.
+        if self._is_sparse and 0 not in (*self.nodata, void):
+            warn(
+                f"{self._name} lacks some chunks, which are read as its fill value, 0. "
+                f"If they are voids, give {option('dem_nodata', 0)}."
+            )
+        return super().as_heights(metres, void)
 
     def _read(self, window: Window) -> NDArray[Any]:
         path = Path(self._location)
         with nullcontext() if path.is_dir() else _TURNS, self._file() as dataset, _reading(path):
-            part = dataset.variables[self._key].isel(
+            part = dataset.variables[self._title].isel(
                 dict(zip(self._dims, window.slices, strict=True))
             )
             stored = part.load().transpose(..., *self._dims).to_numpy().reshape(window.shape)
@@ -170,7 +188,7 @@ class Variable(FileSource):
         return values
 
     def _open(self) -> Handle:
-        return _open(Path(self._location))
+        return _open(self._member)
 
 
 def _valid_range(array: xr.DataArray) -> tuple[float, float] | None:
@@ -185,15 +203,17 @@ def _valid_range(array: xr.DataArray) -> tuple[float, float] | None:
     return None if is_packed and limits.dtype != array.dtype else (limits[0], limits[1])
 
 
-def _open(path: Path) -> Handle:
+def _open(member: Member) -> Handle:
+    path = member.path
     is_store = path.is_dir()
     # Consolidated metadata may be stale. For netCDF, the lock is held around whole operations.
     options: dict[str, Any] = {"consolidated": False} if is_store else {"lock": False}
     # Our own stores hold their CRS in this file too, for GDAL.
     warnings.filterwarnings("ignore", "Object at pam.aux.xml")
+    content = _unpacked(member) if member.is_packed and not is_store else None
     with _reading(path), ExitStack() as stack:
         dataset = xr.open_dataset(
-            path if is_store else stack.enter_context(ascii_path(path)),
+            content or (path if is_store else stack.enter_context(ascii_path(path))),
             engine="zarr" if is_store else "netcdf4",
             decode_cf=False,
             cache=False,
@@ -204,6 +224,20 @@ def _open(path: Path) -> Handle:
         if {"x_range", "y_range", "dimension", "z"} <= dataset.variables.keys():
             dataset = _folded(dataset, path.name)
         return Handle(dataset, stack.pop_all().close, None if is_store else library_lock())
+
+
+def _unpacked(member: Member) -> bytes:
+    if member.is_gzipped or member.size() <= MOST_PACKED_BYTES:
+        with member.open() as file:
+            content = b"".join(
+                islice(iter(partial(file.read, 10**6), b""), MOST_PACKED_BYTES // 10**6)
+            )
+            if not file.read(1):
+                return content
+    raise InputError(
+        f"{member.path.name} holds over {MOST_PACKED_BYTES / 1e9:g} GB of netCDF, which is too "
+        "much to unpack into memory. Unpack it first."
+    )
 
 
 def _folded(old: xr.Dataset, name: str) -> xr.Dataset:

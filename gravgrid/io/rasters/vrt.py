@@ -8,13 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, fromstring
 
-import numpy as np
-from numpy.typing import NDArray
 from rasterio.io import DatasetReader
 
 from gravgrid.errors import InputError
 from gravgrid.geometry.grid import Window
-from gravgrid.io.rasters.stamps import EVERYWHERE, touched
+from gravgrid.io.rasters.stamps import EVERYWHERE
 
 Span = tuple[float, float]  # the offset and size of a rectangle along one axis
 _KERNEL = 3  # cells; the radius of GDAL's widest resampling, Lanczos
@@ -44,30 +42,20 @@ class Source(NamedTuple):
         return Window(*edges).intersection(_window(self.filled))
 
 
+def document(dataset: DatasetReader) -> Element | None:
+    if dataset.driver != "VRT":
+        return None
+    # GDAL aborts the process if asked for the "vrt_sources" of vrt://FILE?ovr=N.
+    texts = dataset.tags(ns="xml:VRT").values()
+    return next(map(fromstring, texts), None)
+
+
 def sources(dataset: DatasetReader, band: int | None = None) -> list[Source]:
     """Those of one band, or else of all bands and masks."""
-    if dataset.driver != "VRT":
+    if (root := document(dataset)) is None:
         return []
-    # GDAL aborts the process if asked for the "vrt_sources" of vrt://FILE?ovr=N.
-    (text,) = dataset.tags(ns="xml:VRT").values()
-    parts = fromstring(text).iterfind(f"VRTRasterBand[@band='{band}']/*" if band else ".//*")
+    parts = root.iterfind(f"VRTRasterBand[@band='{band}']/*" if band else ".//*")
     return [_source(part, dataset.name) for part in parts if part.tag.endswith("Source")]
-
-
-def covered(dataset: DatasetReader, band: int) -> NDArray[np.int64] | None:
-    """The edges of the windows that a band's sources fill, if it is a mosaic."""
-    places = [source.filled for source in sources(dataset, band)]
-    windows = [_window(place) for place in places if place]
-    return np.array(windows).T if places and all(places) else None
-
-
-def gaps(edges: NDArray[np.int64], window: Window) -> NDArray[np.bool_]:
-    """The cells of `window` that lie in none of those with these edges."""
-    is_gap = np.ones(window.shape, np.bool_)
-    for index in touched(edges, window):
-        part = Window(*edges[:, index].tolist())
-        is_gap[part.intersection(window).within(window)] = False
-    return is_gap
 
 
 def check_sources(dataset: DatasetReader, band: int, name: str) -> None:
@@ -81,16 +69,23 @@ def check_sources(dataset: DatasetReader, band: int, name: str) -> None:
             )
 
 
-def _source(part: Element, location: str) -> Source:
-    file = part.find("SourceFilename")
-    name = part.findtext("SourceFilename", "")
+def file_named(part: Element, tag: str, location: str) -> str:
+    """The name in this child of a part of the VRT at `location`, as it opens from anywhere."""
+    file, name = part.find(tag), part.findtext(tag, "")
     if file is not None and file.get("relativeToVRT") == "1" and not Path(name).is_absolute():
-        name = _beside(location, name)
+        return _beside(location, name)
+    return name
+
+
+def _source(part: Element, location: str) -> Source:
+    name = file_named(part, "SourceFilename", location)
     return Source(name, _rectangle(part, "SrcRect"), _rectangle(part, "DstRect"))
 
 
 def _beside(location: str, name: str) -> str:
     """A name that is relative to a VRT. GDAL follows a link to the VRT, but not on Windows."""
+    if location.startswith("vrt://"):
+        location = location.removeprefix("vrt://").partition("?")[0]
     if os.name == "posix" and os.path.islink(location):  # noqa: PTH114
         location = os.path.realpath(location)
     # As text, since Path would drop the second slash of /vsizip//folder.

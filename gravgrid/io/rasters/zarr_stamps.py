@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Hashable, Iterator
 from itertools import islice, product
@@ -33,6 +34,10 @@ class ZarrStamps:
         self._metadata = FileStamps((file, EVERYWHERE) for file in files)
         chunks = np.fromiter(map(self._stamp, _keys(self._folder)), np.dtype((np.int64, 2)))
         self._names, self._stamps = chunks[chunks[:, 0].argsort()].T.copy()
+        self.fill = None if stored.fill_value is None else float(stored.fill_value)
+        counts = (-(-size // step) for size, step in zip(stored.shape, self._steps, strict=True))
+        listed = len(chunks) - sum((self._folder / name).exists() for name in _METADATA)
+        self.lacks_chunks = listed < math.prod(counts)
         self.token = self._metadata.token + digest(self._stamps.tobytes()).hex()
 
     def changed(self, window: Window) -> Path | None:
