@@ -68,7 +68,7 @@ def _shares(targets: Targets, dems: Sequence[Heights]) -> Floats:
         is_on = lie_within(Georeference.of(dem.grid), dem.extent, x, y, georef.datum)
         totals.append(areas[is_on].sum())
         areas[is_on] = 0
-    return np.array(totals) / float(sum(totals) or 1)
+    return np.asarray(np.divide(totals, sum(totals) or 1))
 
 
 def _crs_name(crs: CRS | None) -> str:

@@ -19,7 +19,8 @@ from gravgrid.terrain.model.joins import MARGIN, Join
 from gravgrid.terrain.model.nesting import Mask, NestedDem
 from gravgrid.terrain.model.sheets import Sheet
 
-_RAYS = 512  # and eight times as many within a cell of the edge, which they then graze
+_RAYS, _MANY_RAYS = 512, 4096  # the second within a cell of the edge, which the rays then graze
+_RAY_ERROR = 2 / _RAYS  # of the band's strength; the worst seen, at an edge turned by 41°
 _UNTAPERED, _REACH = 6, 24  # cells, between which the band fades out
 _CLOSE_STEPS = 2.0 ** -np.arange(1, 12)  # cells; the pull changes on the scale of the clearance
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -30,7 +31,8 @@ _TIGHTEST = 0.001  # mGal; the tolerance that the exact method answers to
 def join_pulls(model: Model, points: Floats) -> Floats:
     """To add to the sum over the cells, at rows of x, y, z, height, lift and reach."""
     options, totals = model.options, np.zeros(len(points))
-    negligible = _SHARE * (_TIGHTEST if options.method == "exact" else options.tolerance)
+    tolerance = _TIGHTEST if options.method == "exact" else options.tolerance
+    negligible = _SHARE * tolerance
     for dem in model.nest:
         if dem.join is None:
             continue
@@ -40,9 +42,9 @@ def join_pulls(model: Model, points: Floats) -> Floats:
         # At most the pull of a slab one cell thick, and it falls off as the distance cubed.
         strength = G / MGAL * sheets[0].density * max(dem.georef.cell_sides())
         for at in np.flatnonzero((gaps < MARGIN) & (strength > negligible * (1 + gaps) ** 3)):
-            band = _Band(
-                dem, dem.join, (rows[at], columns[at]), _RAYS * (8 if gaps[at] < 1 else 1), model
-            )
+            needs_many = gaps[at] < 1 or _RAY_ERROR * strength > tolerance / 4
+            rays = _MANY_RAYS if needs_many else _RAYS
+            band = _Band(dem, dem.join, (rows[at], columns[at]), rays, model)
             totals[at] += sum(sheet.sign * band.pull(sheet, points[at]) for sheet in sheets)
     return totals
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from gravgrid.constants import EARTH_RADIUS, MGAL, G
 from gravgrid.geometry.georeference import Footprint, Georeference
-from gravgrid.geometry.overlap import nearest_turn
 from gravgrid.geometry.grid import Floats, Window
+from gravgrid.geometry.overlap import nearest_turn
 from gravgrid.kernels.terrain.moments import FINEST_STORED, Moments
 from gravgrid.kernels.terrain.sectors import (
     SAMPLES,

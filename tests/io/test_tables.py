@@ -146,7 +146,7 @@ def test_unknown_names_under_a_title(read):
         ("x;y;height\n1,5;2,5;987\n1;2;1.234\n", "line 3.*ambiguous"),
         ("# c\nx,y,height\n\n1,2,l2\n", "line 4.*'l2' is not a number.*columns="),
         (b"II*\0\x08\0\0\0", "not a text table"),
-        (gzip.compress(CLEAN.encode())[:-9], "cannot be unpacked"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot be unpacked"),
     ],
 )
 def test_refusals_name_the_cause(content, message, read):

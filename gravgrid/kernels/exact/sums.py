@@ -133,6 +133,9 @@ def _integrand(cell: _Cell, u: float, v: float, point: Point, curvature: float) 
 def _split(cell: _Cell, u: float, v: float, du: float, dv: float, point: Point) -> tuple[int, int]:
     """The order of rule for a panel with sides du and dv; or 0, and the side to halve (1 or 2)."""
     _, _, width, shear, depth = cell.outline
+    if not cell.is_prism:  # its width where it lies, since a cell at a pole narrows to a point
+        along = _combine(cell.terms, cell.index, (0.0, 1.0, 0.0, 0.0, v, 0.0))
+        width = math.sqrt(_dot(along, along))
     side_u, side_v = du * width, dv * math.hypot(shear, depth)
     size, distance = (
         math.hypot(side_u, side_v),

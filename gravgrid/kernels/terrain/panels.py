@@ -71,7 +71,9 @@ def _crease(
 def _assess(top: _Top, panel: _Panel, target: Target) -> tuple[float, bool, bool]:
     """A panel's error, whether a split should halve u, and whether it lies under the target."""
     distance = length(place_on(top.patch, panel.u, panel.v))
-    side_u, side_v = panel.half_u * length(top.patch.u), panel.half_v * length(top.patch.v)
+    # Its width where it lies, since a cell at a pole narrows to a point.
+    along = top.patch.u + top.patch.uv * panel.v
+    side_u, side_v = panel.half_u * length(along), panel.half_v * length(top.patch.v)
     radius = math.sqrt(side_u**2 + side_v**2)
     surface = top.quadrant
     steepest_bend = 2 * abs(target.lift) / target.reach if distance < target.reach + radius else 0
