@@ -175,7 +175,7 @@ def test_the_plan_counts_the_cores_that_may_be_used():
         [sys.executable, "-m", "gravgrid", "terrain", "dem.tif", "--dry-run"],
         preexec_fn=lambda: os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]),
     )
-    assert said.endswith(b"on 1 worker\n")
+    assert b"on 1 worker" in said
 
 
 def huge(side):

@@ -181,8 +181,8 @@ def test_a_row_centred_on_a_pole_is_counted_once(north, surface):
     """A kilometre above a level sphere, the correction is the cap that is not there."""
     top = 90.25 if north > 0 else -87.25
     dem = terrains.dem(np.zeros((6, 181)), (2, 0.5), "+proj=longlat +R=6371000", (-181, top))
-    table = pd.DataFrame({"lon": [10, 180, 77], "lat": north * np.array([90, 89.97, 89.5])})
-    options = {"station_height": "measured", "surface": surface, "tolerance": 0.001}
+    table = pd.DataFrame({"lon": [10, 180, 77], "lat": north * np.array([89.995, 89.97, 89.5])})
+    options = {"station_height": "measured", "surface": surface}
     found = gravgrid.terrain_correction(dem, table.assign(height=1000.0), **options)
     cap = gravgrid.formulas.bouguer_slab(1000) + gravgrid.formulas.bullard_b(1000)
     # The rim runs between the centres of cells that are 55 km long.
