@@ -95,6 +95,12 @@ def options_called(**aliases: str) -> Iterator[None]:
         _ALIASES.reset(token)
 
 
+def option_for(file: str, name: str, value: object) -> str:
+    """An option whose value is for one DEM among several."""
+    spelled = f'"{value}"' if isinstance(value, str) else value
+    return either(f"--{name.replace('_', '-')} {file}={value}", f'{name}={{"{file}": {spelled}}}')
+
+
 def warn(text: str) -> None:
     """Warn at the user's own line, or from inside a task, on a cluster too."""
     warning = GravgridWarning(text)

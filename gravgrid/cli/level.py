@@ -19,7 +19,8 @@ from gravgrid.cli.runs import Run
     type=options.GRID,
     metavar="DEM",
     required=True,
-    help="The ground that the anomalies were measured on.",
+    multiple=True,
+    help="The ground that the anomalies were measured on; repeat it for tiles.",
 )
 @click.option(
     "--height", type=float, metavar="METRES", required=True, help="The level, in the DEM's datum."
@@ -27,19 +28,17 @@ from gravgrid.cli.runs import Run
 @options.output
 @options.variable
 @options.crs
-@options.dem_crs
-@options.dem_units
-@options.dem_nodata
+@options.dem_description
 @options.compress
 @options.workers
 @options.scheduler
 @options.overwrite
 @options.quiet
-def command(source: Path, dem: Path, height: float, **values: Any) -> None:
+def command(source: Path, dem: tuple[Path, ...], height: float, **values: Any) -> None:
     """Move anomalies from the ground to one level, by an equivalent layer."""
     from gravgrid.lineage import files_of
 
     run = Run.take(values)
     result = gravgrid.level(source, dem, height, **values)  # lazy
-    run.check_output([source, dem, *files_of(result)])
+    run.check_output([source, *dem, *files_of(result)])
     run.write_grid(result)

@@ -32,14 +32,6 @@ dem_crs = click.option(
     metavar="CRS",
     help="The DEM's CRS, such as EPSG:32611, or 'local' for plain metres.  [default: the file's]",
 )
-dem_units = click.option(
-    "--dem-units",
-    type=click.Choice(["m", "ft", "us-ft"], case_sensitive=False),
-    help="The DEM's unit of height.  [default: the file's, or m]",
-)
-dem_nodata = click.option(
-    "--dem-nodata", type=float, metavar="VALUE", help="A value that marks voids in the DEM."
-)
 variable = click.option(
     "--variable",
     metavar="NAME",
@@ -78,3 +70,15 @@ def optional(name: str, kind: Any, text: str) -> Decorator:
 
 def together(*decorators: Decorator) -> Decorator:
     return lambda command: reduce(lambda inner, outer: outer(inner), decorators[::-1], command)
+
+
+dem_description = together(
+    *(
+        click.option(f"--dem-{name}", multiple=True, metavar=f"[FILE=]{word}", help=text)
+        for name, word, text in (
+            ("crs", "CRS", "The DEM's CRS, or 'local' for plain metres.  [default: the file's]"),
+            ("units", "UNIT", "Its unit of height: m, ft or us-ft.  [default: the file's, or m]"),
+            ("nodata", "NUMBER", "A value that marks its voids."),
+        )
+    )
+)

@@ -7,8 +7,10 @@ from typing import Any
 from xarray import DataArray
 
 from gravgrid.errors import InputError, option, options_called
+from gravgrid.grids.labels import grid_of, source_of
+from gravgrid.grids.stitching import tile_sets
 from gravgrid.io.arrays import placed
-from gravgrid.io.inputs import GridLike, as_dems, as_grid, is_path
+from gravgrid.io.inputs import Dems, GridLike, as_dems, as_grid, is_path
 
 
 def as_field(source: GridLike, variable: str | int | None = None, crs: Any = None) -> DataArray:
@@ -24,13 +26,17 @@ def as_field(source: GridLike, variable: str | int | None = None, crs: Any = Non
         return placed(grid, crs)
 
 
-def as_one_dem(
-    source: GridLike, crs: Any = None, units: str | None = None, nodata: float | None = None
-) -> DataArray:
+def as_one_dem(source: Dems, crs: Any = None, units: Any = None, nodata: Any = None) -> DataArray:
     """An array, a file or a folder of tiles. Messages call the keywords `dem_crs` and so on."""
     first, *others = as_dems(source, crs=crs, units=units, nodata=nodata)
     if not others:
         return first
+    paths: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
+    if not all(map(is_path, paths)) or tile_sets([grid_of(dem) for dem in (first, *others)])[1:]:
+        raise InputError(
+            f"{source_of(first)} and {source_of(others[0])} are not tiles of one DEM. "
+            "Only terrain corrections nest DEMs, so give one."
+        )
     from gravgrid.io.rasters.dems import open_dem
 
-    return open_dem(source, crs=crs, units=units, nodata=nodata)  # it joins them, or refuses
+    return open_dem(paths, crs=crs, units=units, nodata=nodata)

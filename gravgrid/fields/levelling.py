@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from xarray import DataArray
 
-from gravgrid.checks import as_number, check_range
+from gravgrid.checks import check_range
 from gravgrid.errors import InputError, option, warn
 from gravgrid.fields.background import Background
 from gravgrid.fields.edges import rim_fields
@@ -24,7 +24,8 @@ from gravgrid.geometry.grid import Floats, Grid
 from gravgrid.grids.labels import grid_of, label_like, source_of
 from gravgrid.grids.sampling import Sampler
 from gravgrid.grids.windows import Reader, window_reader
-from gravgrid.io.inputs import GridLike
+from gravgrid.io.descriptions import Description
+from gravgrid.io.inputs import Dems, GridLike
 from gravgrid.lineage import files_of, made_from
 
 MOST_CELLS = 4_200_000
@@ -35,14 +36,14 @@ _STEEPEST = 3.0
 
 def level(
     grid: GridLike,
-    dem: GridLike,
+    dem: Dems,
     height: float,
     *,
     variable: str | int | None = None,
     crs: Any = None,
     dem_crs: Any = None,
-    dem_units: str | None = None,
-    dem_nodata: float | None = None,
+    dem_units: Any = None,
+    dem_nodata: Any = None,
     progress: bool = False,
 ) -> DataArray:
     """Anomalies measured on the ground, moved to one level by an equivalent layer.
@@ -100,9 +101,7 @@ def level(
         input_variable=variable,
         input_crs=crs,
         dem=name_of(relief),
-        dem_crs=dem_crs,
-        dem_units=dem_units,
-        dem_nodata=as_number(dem_nodata),
+        **{given.name: given.plain for given in Description.of(dem_crs, dem_units, dem_nodata)},
     )
     values = _values(raster, relief, height, progress)
     result = label_like(values, raster, grid_of(raster), raster.name, attrs)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
@@ -275,7 +276,9 @@ def _labelled(
     attrs: Mapping[str, Any] | None,
 ) -> xr.DataArray:
     a, b, c, d, e, f = map(float, grid.transform)
-    mapping = grid.crs.to_cf() if grid.crs else {"crs_wkt": LOCAL_WKT}
+    # CF lacks a parameter of some projections, such as the Swiss one, but the WKT has them all.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        mapping = grid.crs.to_cf() if grid.crs else {"crs_wkt": LOCAL_WKT}
     mapping |= {"spatial_ref": mapping["crs_wkt"], "GeoTransform": f"{c} {a} {b} {f} {d} {e}"}
     array = xr.DataArray(data, {**coords, _MAPPING: ((), 0, mapping)}, dims, attrs=attrs)
     array.name = name  # the constructor would take a missing name from the dask array

@@ -59,6 +59,11 @@ class Given(NamedTuple):
         texts = tuple(f"{file}={value}" for file, value in self.named.items())
         return (*bare, *texts) if texts else self.bare
 
+    def renamed(self, files: Mapping[str, str]) -> Given:
+        """With the file for each position in a list of DEMs, unless a file has that name."""
+        named = {k if Path(k).exists() else files.get(k, k): v for k, v in self.named.items()}
+        return self._replace(named=named)
+
     def for_named(self, names: Sequence[str], paths: Sequence[Path]) -> tuple[str, Any] | None:
         """The most exact FILE that stands for a DEM, and its value: its own beats its folder's."""
         for file, value in sorted(self.named.items(), key=lambda pair: Path(pair[0]).is_dir()):

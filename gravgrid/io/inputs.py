@@ -53,13 +53,20 @@ def as_grid(source: Any, *, variable: str | int | None = None, crs: Any = None) 
 
 
 def as_dems(
-    dem: Any, *, crs: Any = None, units: Any = None, nodata: Any = None, variable: Any = None
+    dem: Any,
+    *,
+    crs: Any = None,
+    units: Any = None,
+    nodata: Any = None,
+    variable: Any = None,
+    has_sea: bool = False,
 ) -> list[DataArray]:
     """Arrays, then one DEM for each lattice among the files, each as the user describes it."""
     given = list(dem) if isinstance(dem, list | tuple) else [dem]
     if not given:
         raise InputError("There is no DEM. Give at least one.")
-    description = Description.of(crs, units, nodata)
+    files = {str(at): os.fspath(one) for at, one in enumerate(given) if is_path(one)}
+    description = Description(*(one.renamed(files) for one in Description.of(crs, units, nodata)))
     arrays = [
         DemArray(one, at, description.crs) for at, one in enumerate(given) if not is_path(one)
     ]
@@ -78,7 +85,7 @@ def as_dems(
             f"{error.text}\nIf it holds stations, give it as the table, and a raster as the DEM."
         ) from None
     describe([*arrays, *tiles], description)
-    return [*(one.array for one in arrays), *dems_of(tiles)]
+    return [*(one.array for one in arrays), *dems_of(tiles, has_sea)]
 
 
 def as_table(source: Any, columns: ColumnMap = None, encoding: str | None = None) -> DataFrame:

@@ -77,7 +77,9 @@ def _crs_name(crs: CRS | None) -> str:
         return "local"
     if known := crs.to_json_dict().get("id"):
         return f"{known['authority']}:{known['code']}"
-    return crs.name if crs.name not in ("unknown", "undefined") else crs.to_wkt()
+    if crs.name not in ("unknown", "undefined"):
+        return crs.name
+    return f"unnamed {getattr(crs.coordinate_operation, 'method_name', crs.type_name)}"
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -61,8 +61,14 @@ def check_for_stations(options: TerrainOptions) -> None:
 
 
 def opened_dems(dem: Dems, options: TerrainOptions) -> list[DataArray]:
-    units, nodata, variable = options.dem_units, options.dem_nodata, options.variable
-    return as_dems(dem, crs=options.dem_crs, units=units, nodata=nodata, variable=variable)
+    return as_dems(
+        dem,
+        crs=options.dem_crs,
+        units=options.dem_units,
+        nodata=options.dem_nodata,
+        variable=options.variable,
+        has_sea=options.sea,
+    )
 
 
 class TerrainJob(ABC):

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from gravgrid.errors import InputError, option, warn
 from gravgrid.geometry.grid import Floats
+from gravgrid.grids.disagreement import disagreement
 from gravgrid.tables.stations import StationTable
 from gravgrid.terrain.batches import Batch
-from gravgrid.terrain.model.agreement import disagreement
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.near_voids import near_voids
 from gravgrid.terrain.paging import Pages
@@ -122,7 +122,8 @@ def _common_cause(heights: Floats, misfit: Floats, relief: Floats) -> str:
     if not (is_known := np.isfinite(misfit)).any():
         return ""
     pairs = heights[is_known], (heights - misfit)[is_known]
-    how = disagreement(*pairs, int(is_known.sum()), float(np.median(relief[is_known])))
+    count = int(is_known.sum())
+    how = disagreement(*pairs, count, float(np.median(relief[is_known])) / count)
     if how and how.ratio:
         if how.ratio > 1:
             return f"They look like feet: give {option('columns', 'height=NAME:ft')}. "

@@ -215,3 +215,52 @@ def test_the_dry_run_and_the_record_say_what_ground_is_used():
     run("corrections", "srtm.tif", "--no-terrain", "-o", "c.tif")
     (entry,) = json.loads(gravgrid.open_grid("c.tif", variable=1).attrs["ground"])
     assert entry == srtm | {"share": 1}
+
+
+@pytest.mark.parametrize("shared", [0, 1])
+@pytest.mark.parametrize("axis", ["x", "y"])
+@pytest.mark.parametrize(
+    ("scale", "offset", "words"),
+    [(FEET, 0, "b.tif is 3.28 times as high as a.tif"), (1, -45, "b.tif lies 45 m below a.tif")],
+)
+def test_tiles_of_one_lattice_check_each_other(scale, offset, words, axis, shared):
+    whole = dem_of(GROUND, 32613, 10.0, MIDDLE, 200)
+    first, second = whole[{axis: slice(120 + shared)}], whole[{axis: slice(120, None)}]
+    save_dem("a.tif", first)
+    save_dem("b.tif", second)
+    assert not said(["a.tif", "b.tif"])
+    save_dem("b.tif", second * scale + offset)
+    assert words in " ".join(said(["a.tif", "b.tif"]))
+
+
+def test_zeros_in_the_mountains_are_named():
+    holed = LIDAR.copy()
+    holed[2:12, 2:12] = 0
+    save_dem("lidar.tif", holed, unit="m")
+    (warning,) = said(["lidar.tif", SRTM])
+    assert 'dem_nodata={"lidar.tif": 0}' in warning
+    assert not said(["lidar.tif", SRTM], dem_nodata={"lidar.tif": 0})
+
+
+def test_files_of_one_name_are_told_apart_by_folder_or_position():
+    for folder, dem in ("a", LIDAR * FEET), ("b", SRTM):
+        Path(folder).mkdir()
+        save_dem(f"{folder}/dem.tif", dem)
+    dems = ["b/dem.tif", "a/dem.tif"]
+    assert 'dem_units={"a/dem.tif": "ft"}' in " ".join(said(dems))
+    for key in "a/dem.tif", 1:
+        assert correct(dems, dem_units={key: "us-ft"}).to_numpy() == right()
+
+
+def test_level_takes_tiles_with_their_own_units_but_no_nest():
+    dem = dem_of(GROUND, 32613, 200.0, MIDDLE, 24)
+    field = (dem / 100).rename("anomaly").assign_attrs(units="mGal")
+    gravgrid.write_grid(field, "field.nc")
+    save_dem("a.tif", dem[:12])
+    save_dem("b.tif", dem[12:] * FEET)
+    save_dem("srtm.tif", SRTM)
+    line = "level", "field.nc", "--height", 2500, "-o", "up.nc", "--dem", "a.tif", "--dem"
+    assert "not tiles of one DEM" in run(*line, "srtm.tif", fails=True)
+    run(*line, "b.tif", "--dem-units", "b.tif=us-ft")
+    expected = gravgrid.level(field, dem, 2500).values
+    assert gravgrid.open_grid("up.nc").values == pytest.approx(expected, abs=1e-3)

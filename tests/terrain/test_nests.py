@@ -10,7 +10,7 @@ import pytest
 import gravgrid
 import terrains
 from gravgrid import GravgridWarning
-from grounds import SECOND, at_stations, dem_of, hills, to_map
+from grounds import SECOND, at_stations, dem_of, hills, save_dem, to_map
 
 pytestmark = pytest.mark.filterwarnings("ignore::gravgrid.GravgridWarning")
 
@@ -99,6 +99,27 @@ def test_a_land_dems_sea_is_the_surface_over_the_floor():
     assert expected - correct(land, table, **options) > 10
     seen, right = (gravgrid.terrain_correction([dem, floor], **options) for dem in (land, whole))
     assert float(abs(seen - right).median()) < 0.5
+
+
+def test_the_sea_floor_is_found_however_the_sea_is_given(tmp_path):
+    floor = dem_of(island, 4326, 15 * SECOND, (10, 10), 80)
+    land, table = floor[25:55, 25:55].clip(min=0), at_stations(island, [10.02], [10])
+    expected = pytest.approx(correct(floor, table, sea=True, radius=15_000), abs=0.01)
+    assert correct([land, floor], table, water_surface=0 * floor, radius=15_000) == expected
+    files = [save_dem(tmp_path / f"{name}.tif", dem) for name, dem in (("a", land), ("b", floor))]
+    with warnings.catch_warnings(action="error"):
+        assert correct(files, table, sea=True, radius=15_000) == expected
+
+
+def test_a_coast_is_no_geoid_but_a_sea_without_a_floor_is_named():
+    land = dem_of(lambda *at: np.maximum(island(*at), 0), 4326, 3 * SECOND, (10, 10), 150)
+    table = at_stations(island, [10.01], [10])
+    with warnings.catch_warnings(action="error"):
+        correct(
+            [land, dem_of(island, 4326, 60 * SECOND, (10, 10), 20)], table, sea=True, radius=5e3
+        )
+    with pytest.warns(GravgridWarning, match="no sea floor beneath"):
+        correct([land, dem_of(island, 4326, 15 * SECOND, (10, 10), 16)], table, sea=True)
 
 
 def test_only_a_sheet_of_zeros_over_a_sea_floor_is_sea():

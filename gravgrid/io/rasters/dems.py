@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -84,10 +85,10 @@ def open_dem(
     return _labelled(parts[0] if len(parts) == 1 else _stitched(parts), chunks)
 
 
-def dems_of(tiles: Sequence[TileFile]) -> list[xr.DataArray]:
+def dems_of(tiles: Sequence[TileFile], has_sea: bool) -> list[xr.DataArray]:
     """One DEM for each lattice and far-flung place among tiles that have been described."""
     return [
-        _labelled(_mosaic([tiles[lattice[index]] for index in cluster]), None)
+        _labelled(_mosaic([tiles[lattice[index]] for index in cluster], has_sea), None)
         for lattice in tiling.lattices([tile.layer.grid for tile in tiles])
         for cluster in tiling.clusters([tiles[index].layer.grid for index in lattice])
     ]
@@ -109,6 +110,10 @@ class TileFile:
                 raise
             self._crs = crs.bare
             self.layer = file.layer(self._index, parse_crs(crs.bare))
+
+    def name_with_folder(self) -> None:
+        self.name = f"{self._paths[0].absolute().parent.name}/{self.name}"
+        self._names.insert(0, self.name)
 
     def statement(self, name: str) -> Statement:
         value: Any = None
@@ -160,6 +165,10 @@ def tiles_of(paths: Location | Iterable[Location], crs: Given, variable: Any) ->
                 warn(f"{file.name} is a result of gravgrid, so it is left out of the DEM.")
     if not tiles:
         raise InputError("There is no DEM among the inputs. Give a raster, or a folder of tiles.")
+    counts = Counter(tile.name for tile in tiles)
+    for tile in tiles:
+        if counts[tile.name] > 1:
+            tile.name_with_folder()
     return tiles
 
 
@@ -170,7 +179,7 @@ class _Joined(NamedTuple):
     tiles: Sequence[TileFile]
 
 
-def _mosaic(tiles: Sequence[TileFile]) -> _Joined:
+def _mosaic(tiles: Sequence[TileFile], has_sea: bool = False) -> _Joined:
     """Of one lattice."""
     names, grid = [tile.name for tile in tiles], tiles[0].layer.grid
     name = names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
@@ -184,9 +193,8 @@ def _mosaic(tiles: Sequence[TileFile]) -> _Joined:
         return _Joined(name, tiles[0].heights(), grid, tiles)
     grid, places = tiling.arrange([tile.layer.grid for tile in tiles])
     check_size(grid.shape, f"The mosaic of {name}")
-    return _Joined(
-        name, Mosaic(grid.shape, [tile.heights() for tile in tiles], places, names), grid, tiles
-    )
+    cells = Mosaic(grid.shape, [tile.heights() for tile in tiles], places, names, has_sea)
+    return _Joined(name, cells, grid, tiles)
 
 
 def _stitched(parts: Sequence[_Joined]) -> _Joined:

@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from gravgrid.errors import InputError, option
+from gravgrid.errors import InputError, option, warn
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.overlap import NOWHERE, indices_in, nearest_turn, on_globe, window_in
-from gravgrid.grids.sampling import Read, sample
+from gravgrid.grids.sampling import Read, Sampler, sample
 from gravgrid.grids.stitching import tile_sets
 from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.model.heights import Heights
@@ -26,6 +26,8 @@ from gravgrid.terrain.model.joins import MARGIN, Join, is_aligned
 from gravgrid.terrain.model.sheets import Singles
 
 Mask = NDArray[np.bool_]
+_AT_SEA_LEVEL = 1.0  # metres, within which a given water level is the sea's
+_FEW = 100  # cells of sea without a floor, which two coastlines that differ may explain
 
 
 @dataclass(eq=False)
@@ -37,6 +39,7 @@ class NestedDem:
     is_bilinear: bool
     voids: str
     has_sea: bool
+    water_surface: Sampler | None
     extent: Window = NOWHERE
     parent: NestedDem | None = None
     cutout: Window = NOWHERE  # in the parent's cells
@@ -58,15 +61,23 @@ class NestedDem:
         if self.parent is None:
             return self.heights.read(window)
         is_sea = np.zeros(window.shape, bool)
-        if self.has_sea:
+        if self.has_sea or self.water_surface:
             around = self.heights.read(window.padded(1))
             heights, is_sea = around[1:-1, 1:-1].copy(), _is_level_zero(around)
+            if self.water_surface and is_sea.any():
+                level = self.water_surface.on(self.georef.grid, window)
+                is_sea &= np.where(np.isnan(level), self.has_sea, abs(level) < _AT_SEA_LEVEL)
         else:
             heights = self.heights.read(window)
         is_open = np.isnan(heights) | is_sea
         below = self._from_parent(self.parent._data, is_open, window)
         # A land DEM shows the sea's surface, and the floor is the parent's if that has one.
         heights[is_open] = np.where(is_sea[is_open], np.fmin(below, 0), below)
+        if np.isnan(below[is_sea[is_open]]).sum() > max(_FEW, is_sea.sum() / 10):
+            warn(
+                f"{self.heights.name} has level zeros with no sea floor beneath them, which count "
+                f"as ground. If they are sea, {self.parent.heights.name} must reach farther."
+            )
         return heights
 
     def _from_parent(self, read: Read, cells: Mask, window: Window) -> Floats:
@@ -159,7 +170,8 @@ def nest(dems: Sequence[Heights], options: TerrainOptions) -> list[NestedDem]:
     """From DEMs that are `arranged`, all on the finest one's datum."""
     datum = Georeference.of(dems[0].grid).datum
     reading = options.surface == "bilinear", options.voids, options.sea
-    nested = [NestedDem(dem, Georeference(dem.grid, datum), *reading) for dem in dems]
+    levels = options.grids.get("water_surface")
+    nested = [NestedDem(dem, Georeference(dem.grid, datum), *reading, levels) for dem in dems]
     forced: set[tuple[int, int]] = set()
     while clash := _settle(nested, forced):
         forced.add(clash)

@@ -57,6 +57,7 @@ def _polar_row(dem: NestedDem, row: int, away: int) -> NestedDem:
         dem.is_bilinear,
         dem.voids,
         dem.has_sea,
+        dem.water_surface,
         dem.extent._replace(top=0, bottom=1),
         holes=[
             hole._replace(top=0, bottom=1) for hole in dem.holes if hole.top <= row < hole.bottom
