@@ -30,16 +30,23 @@ def _by_patch(cells: Floats) -> Floats:
     return np.ascontiguousarray(np.moveaxis(split, (-4, -2), (0, 1))).reshape(-1, *inner, PATCH**2)
 
 
+def _parabolas(values: Floats, axis: int) -> list[Floats]:
+    """Terms in 1, t and t² for all but two cells at each end of an axis."""
+    count = values.shape[axis] - 4
+    first, before, centre, after, last = (
+        values[(slice(None),) * axis + (slice(start, start + count),)] for start in range(5)
+    )
+    cubic = (last - 2 * after + 2 * before - first) / 12
+    return [centre, (after - before) / 2 - 0.75 * cubic, (after + before) / 2 - centre]
+
+
 def _taylor_terms(georef: Georeference, window: Window, origin: Floats) -> Floats:
-    top, bottom, left, right = window.padded(1)
+    """Neighbours must meet at their edges: a centimetre's gap under a point is worth 0.003 mGal."""
+    top, bottom, left, right = window.padded(2)
     centres = georef.mesh(np.arange(top, bottom) + 0.5, np.arange(left, right) + 0.5) - origin
-    at = {
-        (i, j): _shifted(np.moveaxis(centres, -1, 0), i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)
-    }
-    slopes = (at[0, 1] - at[0, -1]) / 2, (at[1, 0] - at[-1, 0]) / 2
-    uu, vv = (at[0, 1] + at[0, -1]) / 2 - at[0, 0], (at[1, 0] + at[-1, 0]) / 2 - at[0, 0]
-    uv = (at[1, 1] - at[1, -1] - at[-1, 1] + at[-1, -1]) / 4
-    return np.stack([at[0, 0], *slopes, uu, uv, vv])
+    by_u = _parabolas(np.ascontiguousarray(np.moveaxis(centres, -1, 0)), axis=2)
+    (centre, v, vv), (u, uv, uvv), (uu, uuv, _) = (_parabolas(term, axis=1) for term in by_u)
+    return np.stack([centre, u, v, uu, uv, vv, uuv, uvv])
 
 
 def _mean_of_known(*heights: Floats) -> Floats:

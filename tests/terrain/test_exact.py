@@ -89,3 +89,22 @@ def test_fast_meets_the_reference_cells(shared, name, tolerance):
         lazy = in_tiles(dem, 32, tolerance=tolerance, **options)
         found = lazy.vindex[rows[::2], columns[::2]].compute()
         assert found == pytest.approx(expected[::2], abs=tolerance)
+
+
+@pytest.mark.parametrize("surface", ["prisms", "bilinear"])
+@pytest.mark.parametrize(("minutes", "north"), [(1, 22), (5, 22), (5, -60), (10, 70)])
+def test_cutting_cells_changes_nothing(minutes, north, surface):
+    """Ships over a level floor, from centimetres to kilometres off the cells' edges and corners."""
+    side, offsets = minutes / 60, np.array([1e-7, -1e-5, 5e-5, -1e-3, 0.3 * minutes / 60])
+    east, up = (at.ravel() for at in np.meshgrid(offsets, [2e-6, 0.4 * side]))
+    table = pd.DataFrame({"lon": 20 + 4 * side + east, "lat": north - 4 * side + up, "height": 0})
+
+    def correction(cut):
+        floor = terrains.dem(np.full((8 * cut,) * 2, -5000), side / cut, "EPSG:4326", (20, north))
+        with pytest.warns(gravgrid.GravgridWarning, match="ends inside"):
+            found = gravgrid.terrain_correction(
+                floor, table, sea=True, surface=surface, method="exact"
+            )
+        return found.terrain_correction.to_numpy()
+
+    assert correction(1) == pytest.approx(correction(8), abs=0.001)

@@ -15,8 +15,11 @@ from gravgrid.kernels.exact.closed_forms import column, flat_column, prism, shor
 
 Floats = NDArray[np.float64]
 Vector = tuple[float, float, float]
+Outline = tuple[float, float, float, float, float]  # the first arguments of `prism`
 PATCH = 8  # cells along the side of a patch, all of which take the same rule
 _SMALLEST_PANEL = 2e-5  # metres; what is left out pulls less than 1e-5 mGal
+_TAPER = (0.0, 0.0, 0.0, 0.0, 1.0)  # the term in uv: how a cell's width changes along it
+_MOST_TAPER = 0.05  # of its width, beyond which no parallelogram is like it
 
 _RULES = [np.polynomial.legendre.leggauss(order) for order in (1, 1, 2, 3, 4)]
 _NODES = np.array([np.pad(nodes / 2, (0, 4 - nodes.size)) for nodes, _ in _RULES])
@@ -26,7 +29,7 @@ _WEIGHTS = np.array([np.pad(weights / 2, (0, 4 - weights.size)) for _, weights i
 class Patches(NamedTuple):
     """Cells in groups of PATCH², along each array's last axis."""
 
-    places: Floats  # (patches, 6, 3, cells): the centre, and terms in u, v, u², uv and v²
+    places: Floats  # (patches, 8, 3, cells): the centre, and terms in u, v, u², uv, v², u²v, uv²
     areas: Floats  # (patches, cells)
     strength: Floats  # (patches, cells): G ρ in mGal/m
     tops: Floats  # (patches, pieces, 4, cells): height, and terms in u, v and uv
@@ -71,8 +74,20 @@ def _offset(terms: Floats, cell: int, factors: tuple[float, ...], point: Point) 
 
 
 @inline
+def _powers(u: float, v: float) -> tuple[float, ...]:
+    return 1.0, u, v, u * u, u * v, v * v, u * u * v, u * v * v
+
+
+@inline
+def _sides(terms: Floats, cell: int, u: float, v: float) -> tuple[Vector, Vector]:
+    """How the place changes with u, and with v."""
+    along = _combine(terms, cell, (0.0, 1.0, 0.0, 2 * u, v, 0.0, 2 * u * v, v * v))
+    return along, _combine(terms, cell, (0.0, 0.0, 1.0, 0.0, u, 2 * v, u * u, 2 * u * v))
+
+
+@inline
 def _chord2(terms: Floats, cell: int, u: float, v: float, point: Point) -> float:
-    offset = _offset(terms, cell, (1.0, u, v, u * u, u * v, v * v), point)
+    offset = _offset(terms, cell, _powers(u, v), point)
     return _dot(offset, offset)
 
 
@@ -95,17 +110,31 @@ class _Cell(NamedTuple):
     index: int  # type: ignore[assignment]
     ceiling: float
     is_prism: bool  # if so, the flat parallelogram prism is left out of the quadrature
-    outline: tuple[float, float, float, float, float]  # the first arguments of `prism`
+    outline: Outline
+
+
+@step
+def _tangent(terms: Floats, cell: int, u: float, v: float, point: Point) -> Outline:
+    """The parallelogram that fits a cell at (u, v), measured from the point."""
+    offset = _offset(terms, cell, _powers(u, v), point)
+    along, down = _sides(terms, cell, u, v)
+    width = max(math.sqrt(_dot(along, along)), _SMALLEST_PANEL)  # it is 0 at a pole
+    shear, x = _dot(along, down) / width, _dot(offset, along) / width
+    depth = math.sqrt(_dot(down, down) - shear * shear)
+    y = (_dot(offset, down) - x * shear) / depth
+    return x - u * width - v * shear, y - v * depth, width, shear, depth
 
 
 @inline
-def _outline(terms: Floats, cell: int, point: Point) -> tuple[float, float, float, float, float]:
-    offset = _offset(terms, cell, (1.0,), point)
-    along, down = _combine(terms, cell, (0.0, 1.0)), _combine(terms, cell, (0.0, 0.0, 1.0))
-    width = math.sqrt(_dot(along, along))
-    shear, x = _dot(along, down) / width, _dot(offset, along) / width
-    depth = math.sqrt(_dot(down, down) - shear * shear)
-    return x, (_dot(offset, down) - x * shear) / depth, width, shear, depth
+def _outline(terms: Floats, cell: int, point: Point) -> Outline:
+    """Fitted where the cell is nearest, so that its pull and the cell's peak at the same place."""
+    outline = _tangent(terms, cell, 0.0, 0.0, point)
+    for _ in range(2):  # Newton's steps
+        x, y, width, shear, depth = outline
+        v = min(max(-y / depth, -0.5), 0.5)
+        u = min(max(-(x + v * shear) / width, -0.5), 0.5)
+        outline = _tangent(terms, cell, u, v, point)
+    return outline
 
 
 @inline
@@ -118,8 +147,7 @@ def _bent_top(cell: _Cell, u: float, v: float, chord2: float, point: Point) -> f
 def _integrand(cell: _Cell, u: float, v: float, point: Point, curvature: float) -> float:
     chord2 = _chord2(cell.terms, cell.index, u, v, point)
     top = min(_bent_top(cell, u, v, chord2, point), cell.ceiling)
-    along = _combine(cell.terms, cell.index, (0.0, 1.0, 0.0, 2 * u, v, 0.0))
-    down = _combine(cell.terms, cell.index, (0.0, 0.0, 1.0, 0.0, u, 2 * v))
+    along, down = _sides(cell.terms, cell.index, u, v)
     area = math.sqrt(_dot(along, along) * _dot(down, down) - _dot(along, down) ** 2)
     value = area * column(chord2, point.height, top, curvature)
     if cell.is_prism:
@@ -189,7 +217,9 @@ def _near_patch(patches: Patches, patch: int, point: Point, disc: Disc, stack: F
             continue
         x, y, width, shear, depth = outline = _outline(terms, index, point)
         is_bent = point.lift != 0 and math.hypot(x, y) < point.reach + width + abs(shear) + depth
-        is_prism = patches.pieces.shape[0] == 1 and not is_bent
+        along, taper = _combine(terms, index, (0.0, 1.0)), _combine(terms, index, _TAPER)
+        is_wedge = _dot(taper, taper) > _MOST_TAPER**2 * _dot(along, along)
+        is_prism = patches.pieces.shape[0] == 1 and not is_bent and not is_wedge
         if is_prism:
             rise = min(patches.tops[patch, 0, 0, index], ceiling) - point.height
             if rise == 0:
