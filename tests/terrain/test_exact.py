@@ -108,3 +108,12 @@ def test_cutting_cells_changes_nothing(minutes, north, surface):
         return found.terrain_correction.to_numpy()
 
     assert correction(1) == pytest.approx(correction(8), abs=0.001)
+
+
+@pytest.mark.filterwarnings("ignore:Within a degree of a pole", "ignore:Heights that disagree")
+def test_wedges_round_a_pole_add_up_to_the_cap():
+    dem = terrains.dem(np.zeros((6, 180)), (2, 0.5), "+proj=longlat +R=6371000", (-180, 90))
+    table = pd.DataFrame({"lon": 10, "lat": [90, 89.97], "height": 1000})
+    options = {"method": "exact", "station_height": "measured", "surface": "prisms"}
+    found = gravgrid.terrain_correction(dem, table, **options).terrain_correction
+    assert found.to_numpy() == pytest.approx(113.0805, abs=0.005)  # slab plus Bullard B
