@@ -16,7 +16,7 @@ from gravgrid.geometry.grid import Grid, Window
 from gravgrid.geometry.overlap import indices_in, on_globe, window_in
 from gravgrid.grids.sampling import Read, sample_cubic
 
-_ALIKE = 1.25  # the ratio within which a side of two lattices' cells is one product's
+ALIKE = 1.25  # the ratio within which a side of two lattices' cells is one product's
 _BESIDE = 0.5  # the most of either that two members cover of each other; with more, they nest
 _COMPARABLE, _TOUCHING = 4, 0.1  # the same two limits for a neighbour that is no member
 _SPARSE = 0.01  # members that fill less of their joint extent are separate places
@@ -61,7 +61,7 @@ def _joins(members: list[Georeference], new: Georeference) -> bool:
     if (first.grid.crs is None) != (new.grid.crs is None):
         return False
     ratios = np.divide(first.cell_sides(), new.cell_sides())
-    if abs(np.log(ratios)).min() > math.log(_ALIKE):
+    if abs(np.log(ratios)).min() > math.log(ALIKE):
         return False
     places = [window_in(first, one, one.grid.window) for one in (*members, new)]
     *old, own = places

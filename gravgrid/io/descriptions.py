@@ -18,9 +18,9 @@ from gravgrid.geometry.crs import horizontal, parse_crs
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Grid
 from gravgrid.geometry.units import height_scale
+from gravgrid.grids.stitching import ALIKE
 
 STATED = "stated"  # the key, in an opened DEM's encoding, of what its files said
-_ALIKE = 1.25  # the ratio within which two cells may be of one product
 _NO_HEIGHT = (-11_500, 9_000)  # beyond these, a value can only mark voids
 _MARKERS = (-9999, -999)  # possible depths, but far more often voids
 
@@ -167,7 +167,7 @@ def _may_differ(given: Given, grids: Sequence[Grid]) -> bool:
     if height_scale(given.bare, "") == 1:  # which they are taken to be in anyway
         return False
     sides = np.log([Georeference.of(grid).cell_sides() for grid in leaders])
-    is_one_product = np.ptp(sides, axis=0).min() < math.log(_ALIKE)
+    is_one_product = np.ptp(sides, axis=0).min() < math.log(ALIKE)
     is_one_kind = len({(grid.crs and grid.crs.axis_info[0].unit_name) for grid in leaders}) == 1
     return not (all(g.crs == leaders[0].crs for g in leaders) or (is_one_product and is_one_kind))
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,7 @@ class Mosaic(RasterSource):
                 other = self._names[touched(self._edges, part)[0]]
                 self._compare(known[~is_void], new[~is_void], self._names[index], other)
             np.copyto(known, new, where=is_void)
-        if len(indices) > 1:
+        if len(indices) > 1 and not self._has_warned:
             self._check_edges(values, window, indices)
         return values
 
@@ -80,15 +81,12 @@ class Mosaic(RasterSource):
     def _check_edges(self, values: NDArray[Any], window: Window, indices: Sequence[int]) -> None:
         """Tiles that abut share no cell, so look for a step along their common edge."""
         boxes = self._edges[:, indices] - np.repeat([[window.top], [window.left]], 2, axis=0)
-        for cells, (starts, stops, lows, highs) in (values, boxes), (values.T, boxes[[2, 3, 0, 1]]):
-            for after in np.flatnonzero((starts >= 2) & (starts <= len(cells) - 2)).tolist():
-                edge = starts[after]
-                abuts = (stops == edge) & (lows < highs[after]) & (highs > lows[after])
-                for before in np.flatnonzero(abuts).tolist():
-                    along = slice(max(0, *lows[[before, after]]), min(highs[[before, after]]))
-                    if not self._has_warned and (how := _step(cells[edge - 2 : edge + 2, along])):
-                        self._has_warned = True
-                        warn(_explained(how, *(self._names[indices[at]] for at in (after, before))))
+        strips = chain(_strips(values, boxes), _strips(values.T, boxes[[2, 3, 0, 1]]))
+        for rows, after, before in strips:
+            if how := _step(rows):
+                self._has_warned = True
+                warn(_explained(how, self._names[indices[after]], self._names[indices[before]]))
+                return
 
     def _compare(self, known: NDArray[Any], new: NDArray[Any], name: str, other: str) -> None:
         if (np.abs(known - new) > _DISAGREEMENT).any():
@@ -101,6 +99,17 @@ class Mosaic(RasterSource):
                 f"{name} differs by over {_DISAGREEMENT:g} m from a file that it overlaps. The "
                 f"first by name is used; check that all are heights of one DEM.{cause}"
             )
+
+
+def _strips(cells: NDArray[Any], boxes: NDArray[Any]) -> Iterator[tuple[NDArray[Any], int, int]]:
+    """The four rows round each edge where one box lies under another, and those two boxes."""
+    tops, bottoms, lefts, rights = boxes
+    for after in np.flatnonzero((tops >= 2) & (tops <= len(cells) - 2)).tolist():
+        edge = tops[after]
+        abuts = (bottoms == edge) & (lefts < rights[after]) & (rights > lefts[after])
+        for before in np.flatnonzero(abuts).tolist():
+            along = slice(max(0, *lefts[[before, after]]), min(rights[[before, after]]))
+            yield cells[edge - 2 : edge + 2, along], after, before
 
 
 def _step(rows: NDArray[Any]) -> Disagreement | None:
