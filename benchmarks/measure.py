@@ -10,17 +10,32 @@ _LAUNCHER = """
 import resource, subprocess, sys, time
 started = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - started, used.ru_utime, used.ru_maxrss)
 """
+
+
+# Numba's code as it would be on a CPU without AVX-512.
+AVX2_ALONE = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt,+sse4.2,+lzcnt,+f16c,+cx16",
+}
+# Without these, half of a NumPy script's time can go on faulting freed memory in again.
+REUSED_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 36)}
 
 
 class Cost(NamedTuple):
     seconds: float
+    user_seconds: float
     gibibytes: float
 
 
 def gravgrid_command(*arguments):
     return [sys.executable, "-m", "gravgrid", *map(str, arguments), "--overwrite", "--quiet"]
+
+
+def with_settings(settings, command):
+    return ["env", *(f"{name}={value}" for name, value in settings.items()), *command]
 
 
 def cost_of(command):
@@ -29,8 +44,8 @@ def cost_of(command):
     )
     if done.returncode:
         raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
-    seconds, peak = map(float, done.stdout.split())
-    return Cost(seconds, peak / 2 ** (30 if sys.platform == "darwin" else 20))
+    seconds, user_seconds, peak = map(float, done.stdout.split())
+    return Cost(seconds, user_seconds, peak / 2 ** (30 if sys.platform == "darwin" else 20))
 
 
 def alternating(commands, rounds):

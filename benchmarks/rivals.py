@@ -11,9 +11,9 @@ from gravgrid.grids.windows import window_reader
 from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.job import GridJob
 from gravgrid.terrain.verification import exact_cells, sample_exactly
-from measure import alternating, cost_of, gravgrid_command
+from measure import AVX2_ALONE, REUSED_MEMORY, alternating, cost_of, gravgrid_command, with_settings
 
-TOLERANCES = 1, 0.1, 0.01, 0.001
+TOLERANCES = 0.1, 0.01, 0.001
 FFT_SCRIPT = Path(__file__).with_name("linear_fft.py")
 
 
@@ -33,7 +33,7 @@ def _sampled_peers(dem, count=24):
             yield {"method": name, "seconds": seconds, "error": error, "scaled": True}
 
 
-def compare(dem_path, folder, rounds=5, points=500):
+def compare(dem_path, folder, has_avx512=False, rounds=3, points=200):
     outputs = {key: folder / f"tc-{key}.tif" for key in (*TOLERANCES, "fft")}
     commands = {
         key: gravgrid_command(
@@ -41,15 +41,20 @@ def compare(dem_path, folder, rounds=5, points=500):
         )
         for key in TOLERANCES
     }
-    commands["fft"] = [sys.executable, FFT_SCRIPT, dem_path, "-o", outputs["fft"]]
-    cost_of(commands[1])  # fills the compile cache
-    costs = alternating({key: commands[key] for key in (0.01, "fft")}, rounds)
+    fft = [sys.executable, FFT_SCRIPT, dem_path, "-o", outputs["fft"]]
+    commands["fft"] = with_settings(REUSED_MEMORY, fft)
+    if has_avx512:
+        outputs["avx2"] = folder / "tc-avx2.tif"
+        narrow = gravgrid_command("terrain", dem_path, "-o", outputs["avx2"], "--workers", 2)
+        commands["avx2"] = with_settings(AVX2_ALONE, narrow)
+    costs = alternating({k: commands[k] for k in (0.01, "fft", "avx2") if k in commands}, rounds)
     costs |= {key: cost_of(command) for key, command in commands.items() if key not in costs}
     dem = gravgrid.open_dem(dem_path)
     found = window_reader(gravgrid.open_grid(outputs[0.01]))
     sample = sample_exactly(GridJob(dem, TerrainOptions()).targets, found, points)
     names = {key: {"method": f"gravgrid, {key:g}", "tolerance": key} for key in TOLERANCES}
     names["fft"] = {"method": "linear FFT"}
+    names["avx2"] = {"method": "gravgrid, 0.01, AVX2 alone"}
     rows = [
         {**names[key], **costs[key]._asdict(), "error": _error(path, sample)}
         for key, path in outputs.items()

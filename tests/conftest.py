@@ -1,3 +1,4 @@
+import logging
 import shutil
 from pathlib import Path
 
@@ -14,6 +15,8 @@ def shared() -> Path:
     return folder
 
 
+# Whether a test is the first to need a kernel must not change what it prints.
+logging.getLogger("gravgrid").setLevel(logging.ERROR)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -28,6 +28,7 @@ _COMMANDS = {
     "derive": "Differentiate a gravity grid, or continue it upward.",
     "level": "Move anomalies from the ground to one level.",
     "map": "Draw a grid or a table of stations as a map.",
+    "compile": "Compile every kernel now, for a container or a cluster.",
 }
 
 

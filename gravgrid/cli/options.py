@@ -7,10 +7,18 @@ from typing import Any
 
 import click
 
+from gravgrid.cli.reporting import NOTICES
+
 Decorator = Callable[[Any], Any]
 
 
 GRID = click.Path(path_type=Path, readable=False)
+
+
+def _set_quiet(context: click.Context, option: click.Parameter, is_quiet: bool) -> bool:
+    NOTICES.is_quiet = is_quiet
+    return is_quiet
+
 
 output = click.option(
     "-o",
@@ -20,7 +28,9 @@ output = click.option(
     help="The file to write; its suffix picks the format.",
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
-quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+quiet = click.option(
+    "-q", "--quiet", is_flag=True, callback=_set_quiet, help="Print only warnings and errors."
+)
 workers = click.option(
     "--workers",
     type=click.IntRange(min=1),

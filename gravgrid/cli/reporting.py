@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 import warnings
 from collections.abc import Iterator
@@ -27,7 +28,7 @@ def say(message: str, *, quiet: bool = False) -> None:
 def plain_messages() -> Iterator[None]:
     """Show what a user can act on without a traceback. Only bugs keep theirs."""
     try:
-        with _plain_warnings():
+        with _plain_warnings(), _plain_notices():
             yield
     except InputError as error:
         raise click.ClickException(error.for_command_line) from None
@@ -42,6 +43,26 @@ def plain_messages() -> Iterator[None]:
     except KeyboardInterrupt:
         say("Interrupted.")
         raise click.exceptions.Exit(INTERRUPTED) from None
+
+
+class _Notices(logging.Handler):
+    is_quiet = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), quiet=self.is_quiet)
+
+
+NOTICES = _Notices()
+
+
+@contextmanager
+def _plain_notices() -> Iterator[None]:
+    log = logging.getLogger("gravgrid")
+    log.addHandler(NOTICES)
+    try:
+        yield
+    finally:
+        log.removeHandler(NOTICES)
 
 
 @contextmanager

@@ -12,6 +12,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from gravgrid.kernels.compile import inline
+
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any  # one truth value for each lane
 Quad: TypeAlias = Any
@@ -34,7 +36,7 @@ class _VectorModel(models.PrimitiveModel):
 _LANES = _Vector(types.float32, WIDTH)
 _MASK = _Vector(types.boolean, WIDTH)
 _QUAD = _Vector(types.float64, 4)
-_INT = ir.IntType(32)
+_INT, _LONG = ir.IntType(32), ir.IntType(64)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: Any) -> Any:
@@ -112,6 +114,22 @@ def magnitude(typing: Any, lanes: Any) -> Any:
     return _LANES(_LANES), lambda c, b, _, v: _call(b, "llvm.fabs.v16f32", v[0].type, v[0])
 
 
+@intrinsic
+def frexp(typing: Any, lanes: Any) -> Any:
+    """The fractions, from 1/2 to 1, and the exponents of positive numbers."""
+    result = types.UniTuple(_LANES, 2)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words, floats = ir.VectorType(_INT, WIDTH), values[0].type
+        raw = builder.bitcast(values[0], words)
+        exponent = builder.sub(builder.lshr(raw, words([23] * WIDTH)), words([126] * WIDTH))
+        fraction = builder.sub(raw, builder.shl(exponent, words([23] * WIDTH)))
+        parts = builder.bitcast(fraction, floats), builder.sitofp(exponent, floats)
+        return context.make_tuple(builder, result, parts)
+
+    return result(_LANES), build
+
+
 def _chooser(comparison: str) -> Any:
     """Lane by lane, `a` where the comparison holds and otherwise `b`. Takes scalars too."""
 
@@ -184,47 +202,141 @@ def add_to(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def item(typing: Any, array: Any, index: Any) -> Any:
+    """One number, by a flat index that is never negative."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.load(builder.gep(data, [values[1]]))
+
+    return array.dtype(array, types.intp), build
+
+
+@intrinsic
+def address_of(typing: Any, array: Any, index: Any) -> Any:
+    """A hot loop steps an address itself. Given an index, x86 spends more on every load."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.ptrtoint(_address(context, builder, signature.args, values, _LANES), _LONG)
+
+    return types.int64(array, types.intp), build
+
+
+def _reader(kind: Any) -> Any:
+    def read(typing: Any, address: Any, index: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            at = builder.gep(builder.inttoptr(values[0], _INT.as_pointer()), values[1:])
+            return builder.load(
+                builder.bitcast(at, context.get_value_type(kind).as_pointer()), align=4
+            )
+
+        return kind(types.int64, types.intp), build
+
+    return intrinsic(read)
+
+
+# What lies so many float32 past an address.
+lanes_at, single_at, long_at = _reader(_LANES), _reader(types.float32), _reader(types.int64)
+
+
+@intrinsic
+def put_at(typing: Any, address: Any, index: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        at = builder.gep(builder.inttoptr(values[0], _INT.as_pointer()), values[1:2])
+        builder.store(values[2], builder.bitcast(at, values[2].type.as_pointer()), align=4)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, types.intp, _LANES), build
+
+
+def _joined(builder: Any, addresses: list[Any]) -> Any:
+    """The four float32 at each of four addresses."""
+    pointer = ir.VectorType(ir.FloatType(), 4).as_pointer()
+    a, b, c, d = (builder.load(builder.bitcast(at, pointer), align=4) for at in addresses)
+    halves = _shuffle(builder, a, b, range(8)), _shuffle(builder, c, d, range(8))
+    return _shuffle(builder, halves[0], halves[1], range(WIDTH))
+
+
+@intrinsic
+def load_square(typing: Any, array: Any, index: Any, pitch: Any) -> Any:
+    """Four rows of four float32."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        steps = (builder.mul(values[2], values[2].type(row)) for row in range(4))
+        return _joined(builder, [builder.gep(data, [builder.add(values[1], at)]) for at in steps])
+
+    return _LANES(array, types.intp, types.intp), build
+
+
+def _quartets(context: Any, builder: Any, kinds: Any, values: Any, picks: Any, field: Any) -> Any:
+    table, ids = (context.make_array(kinds[k])(context, builder, values[k]) for k in (0, 1))
+    addresses = []
+    for pick in picks:
+        index = builder.load(builder.gep(ids.data, [builder.add(values[2], values[2].type(pick))]))
+        record = builder.bitcast(builder.gep(table.data, [index]), ir.FloatType().as_pointer())
+        addresses.append(builder.gep(record, [field]))
+    return _joined(builder, addresses)
+
+
+@intrinsic
+def quartets(typing: Any, records: Any, indices: Any, start: Any, field: Any) -> Any:
+    """Four float32, from the `field`th on, of each of the four records at `indices[start:]`."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _quartets(context, builder, signature.args, values, range(4), values[3])
+
+    return _LANES(records, indices, types.intp, types.intp), build
+
+
+def _within_fours(builder: Any, first: Any, second: Any, order: tuple[int, ...]) -> Any:
+    """The same shuffle in each group of four lanes, which every CPU does in one instruction."""
+    lanes = [at + pick % 4 + pick // 4 * WIDTH for at in range(0, WIDTH, 4) for pick in order]
+    return _shuffle(builder, first, second, lanes)
+
+
+@intrinsic
 def transpose(typing: Any, records: Any, indices: Any, start: Any) -> Any:
     """The first 16 float32 fields of the 16 records at `indices[start:]`, as `Lanes`."""
     result = types.UniTuple(_LANES, WIDTH)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        table, ids = (
-            context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 1)
-        )
-        pointer, rows = context.get_value_type(_LANES).as_pointer(), []
-        for lane in range(WIDTH):
-            at = builder.gep(ids.data, [builder.add(values[2], values[2].type(lane))])
-            address = builder.gep(table.data, [builder.load(at)])
-            rows.append(builder.load(builder.bitcast(address, pointer), align=4))
-        evens, odds = range(0, 2 * WIDTH, 2), range(1, 2 * WIDTH, 2)
-        for _ in range(4):  # each round moves one bit of the index from the field to the lane
-            pairs = list(zip(rows[::2], rows[1::2], strict=True))
-            rows = [_shuffle(builder, *pair, order) for order in (evens, odds) for pair in pairs]
-        return context.make_tuple(builder, result, rows)
+        fields = []
+        for field in range(0, WIDTH, 4):
+            a, b, c, d = (
+                _quartets(context, builder, signature.args, values, range(k, WIDTH, 4), _INT(field))
+                for k in range(4)
+            )
+            for order in (0, 4, 1, 5), (2, 6, 3, 7):
+                ab, cd = _within_fours(builder, a, b, order), _within_fours(builder, c, d, order)
+                fields += [_within_fours(builder, ab, cd, o) for o in ((0, 1, 4, 5), (2, 3, 6, 7))]
+        return context.make_tuple(builder, result, fields)
 
     return result(records, indices, types.intp), build
 
 
 @intrinsic
-def append_where(typing: Any, mask: Any, source: Any, start: Any, target: Any, count: Any) -> Any:
-    """Copy those of 16 int32 that the mask picks to `target[count:]`, and say how many they are.
-
-    Up to 16 entries there are overwritten.
-    """
-    ids = _Vector(types.int32, WIDTH)
+def bits(typing: Any, mask: Any) -> Any:
+    """A mask as a whole number, whose lowest bit is the first lane."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kinds = signature.args
-        loaded = builder.load(_address(context, builder, kinds[1:], values[1:], ids), align=4)
-        name = "llvm.experimental.vector.compress.v16i32"
-        packed = _call(builder, name, loaded.type, loaded, values[0], loaded.type(ir.Undefined))
-        builder.store(packed, _address(context, builder, kinds[3:], values[3:], ids), align=4)
-        return builder.zext(
-            builder.ctpop(builder.bitcast(values[0], ir.IntType(WIDTH))), values[2].type
-        )
+        return builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), _LONG)
 
-    return types.intp(mask, source, types.intp, target, types.intp), build
+    return types.int64(_MASK), build
+
+
+@intrinsic
+def lowest_bit(typing: Any, number: Any) -> Any:
+    return types.int64(types.int64), lambda c, b, _, v: b.cttz(v[0], ir.IntType(1)(1))
+
+
+@intrinsic
+def first_lanes(typing: Any, count: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        limit = _widen(context, builder, values[0], count, _LANES)
+        return builder.fcmp_ordered("<", limit.type(list(map(float, range(WIDTH)))), limit)
+
+    return _MASK(count), build
 
 
 @intrinsic
@@ -253,33 +365,35 @@ total = _reducer(lambda builder, a, b: builder.fadd(a, b))
 peak = _reducer(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
-def _newton(builder: Any, square: Any, guess: Any) -> Any:
-    half, one = (ir.Constant(square.type, [value] * WIDTH) for value in (0.5, 1.0))
-    miss = builder.fsub(one, builder.fmul(builder.fmul(square, guess), guess))
-    return builder.fadd(guess, builder.fmul(builder.fmul(guess, half), miss))
-
-
-def _reciprocal_root(context: Any, builder: Any, square: Any, *, refine: bool) -> Any:
+def _guess_root(context: Any, builder: Any, square: Any) -> Any:
     features = context.codegen().magic_tuple()[2].split(",")
     if "+avx512f" in features:
         name = "llvm.x86.avx512.rsqrt14.ps.512"
-        guess = _call(builder, name, square.type, square, square, ir.IntType(16)(-1))
-        return _newton(builder, square, guess) if refine else guess
-    if "+avx" in features:  # 12 bits are never enough
+        return _call(builder, name, square.type, square, square, ir.IntType(16)(-1))
+    if "+avx" in features:
         halves = [_shuffle(builder, square, square, range(at, at + 8)) for at in (0, 8)]
         low, high = (_call(builder, "llvm.x86.avx.rsqrt.ps.256", h.type, h) for h in halves)
-        return _newton(builder, square, _shuffle(builder, low, high, range(WIDTH)))
+        return _shuffle(builder, low, high, range(WIDTH))
     root = _call(builder, "llvm.sqrt.v16f32", square.type, square)
-    return builder.fdiv(ir.Constant(square.type, [1.0] * WIDTH), root)
-
-
-@intrinsic
-def rsqrt(typing: Any, lanes: Any) -> Any:
-    """1/√x to single precision."""
-    return _LANES(_LANES), lambda c, b, _, values: _reciprocal_root(c, b, values[0], refine=True)
+    return builder.fdiv(square.type([1.0] * WIDTH), root)
 
 
 @intrinsic
 def rough_rsqrt(typing: Any, lanes: Any) -> Any:
-    """1/√x to at least 14 bits."""
-    return _LANES(_LANES), lambda c, b, _, values: _reciprocal_root(c, b, values[0], refine=False)
+    """1/√x as the CPU guesses it: to 12 bits with AVX, 14 with AVX-512, and otherwise in full."""
+    return _LANES(_LANES), lambda context, builder, _, values: _guess_root(
+        context, builder, *values
+    )
+
+
+@inline
+def twice_rsqrt(square: Lanes) -> Lanes:
+    """2/√x to single precision: a step of Newton's method that leaves the halving to the caller."""
+    guess = rough_rsqrt(square)
+    return guess * (3.0 - square * guess * guess)
+
+
+@inline
+def rsqrt(square: Lanes) -> Lanes:
+    guess = rough_rsqrt(square)
+    return guess + 0.5 * guess * (1.0 - square * guess * guess)

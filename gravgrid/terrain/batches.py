@@ -11,10 +11,21 @@ from numpy.typing import NDArray
 from gravgrid.geometry.grid import Floats, Grid, Window
 from gravgrid.grids.sampling import centres
 from gravgrid.grids.windows import Reader
-from gravgrid.terrain.fast.tiles import tile_pull
+from gravgrid.terrain.fast.tiles import Tile
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.paging import Pages
-from gravgrid.terrain.points import HEIGHT, Indices, Sites, neighbours, place, pulls_at
+from gravgrid.terrain.points import (
+    HEIGHT,
+    HEIGHTS,
+    POINTS,
+    Indices,
+    Sites,
+    fast_pull,
+    neighbours,
+    place,
+    place_on,
+    pulls_at,
+)
 
 Array = NDArray[Any]
 
@@ -39,7 +50,7 @@ class Batch(ABC):
         return place(model, self.sites().pick(which)).points
 
     def heights(self, model: Model) -> Array:
-        return place(model, self.sites()).points[:, HEIGHT].reshape(self.shape)
+        return place(model, self.sites(), HEIGHTS).points[:, HEIGHT].reshape(self.shape)
 
     def roughness(self, model: Model) -> Array:
         """A score that is highest where the near ground is hardest to sum."""
@@ -47,9 +58,10 @@ class Batch(ABC):
 
     def pull(self, model: Model, pages: Pages) -> Array:
         sites = self.sites()
-        points, totals = place(model, sites).points, np.full(len(sites.x), np.nan)
-        for _, group in neighbours(model, sites):
-            totals[group] = pulls_at(model, pages, points[group]).sum(axis=1)
+        totals = np.full(len(sites.x), np.nan)
+        for dem, group in neighbours(model, sites):
+            points = place_on(model, dem, sites.pick(group), POINTS).points
+            totals[group] = pulls_at(model, pages, points, dem).sum(axis=1)
         return totals.reshape(self.shape)
 
 
@@ -94,9 +106,10 @@ class DemTile(GridTile):
 
     def points(self, model: Model, which: Indices) -> Floats:
         rows, columns = np.unravel_index(which, self.shape)
-        places = model.georef.places(rows + self._cells.top + 0.5, columns + self._cells.left + 0.5)
+        middles = rows + self._cells.top + 0.5, columns + self._cells.left + 0.5
+        places = model.georef.places(*middles)
         no_warp = np.zeros(len(places)), np.ones(len(places))
-        return np.column_stack([places, self.heights(model).flat[which], *no_warp])
+        return np.column_stack([places, self.heights(model).flat[which], *no_warp, *middles])
 
     def heights(self, model: Model) -> Array:
         return model.target_heights(self._cells)
@@ -110,16 +123,11 @@ class DemTile(GridTile):
     def pull(self, model: Model, pages: Pages) -> Array:
         if model.options.method != "fast":
             points = self.points(model, np.arange(self.window.size))
-            pulls = pulls_at(model, pages, points).sum(axis=1)
+            pulls = pulls_at(model, pages, points, model.nest[0]).sum(axis=1)
             return np.asarray(pulls, np.float32).reshape(self.shape)
         heights = self.heights(model)
         if np.isnan(heights).all():
             return heights
-        totals, tolerance = np.zeros(self.shape, np.float32), model.tolerance_each
-        for sheet, own in zip(model.sheets, pages, strict=True):
-            pull = tile_pull(
-                sheet, own, model.georef, self._cells, heights, model.options, tolerance
-            )
-            add = np.add if sheet.sign > 0 else np.subtract
-            add(totals, pull, out=totals, casting="same_kind")
+        totals = fast_pull(model, pages, Tile(model.georef, self._cells, heights), heights)
+        totals = totals.astype(np.float32)
         return np.maximum(totals, 0, out=totals) if model.is_never_negative else totals

@@ -102,7 +102,7 @@ def exact_pull(sheet: Sheet, extent: Window, points: Floats, options: TerrainOpt
     """The pull of the cells in `extent` on rows of x, y, z, height, lift and reach, in mGal."""
     footprint = Footprint.around(points[:, :3])
     disc = Disc(*options.chords(sheet.georef), options.earth_curvature)
-    relative = np.column_stack([points[:, :3] - footprint.centre, points[:, 3:]])
+    relative = np.column_stack([points[:, :3] - footprint.centre, points[:, 3:6]])
     relative[:, 4] *= sheet.is_bent
     totals, scratch = np.zeros(len(points)), np.empty((256, PATCH**2))
     for window in sheet.georef.reach(extent, footprint, options.radius):

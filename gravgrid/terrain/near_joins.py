@@ -83,7 +83,7 @@ class _Band:
         heights, density, ceiling = sheet.read(self._window)
         cells, distances = tuple(self._at.astype(int)), self._distances
         tops = bilinear_at(heights, *self._at) if sheet.is_bilinear else heights[cells]
-        height, lift, reach = point[3:]
+        height, lift, reach = point[3:6]
         tops = tops + sheet.is_bent * lift * np.maximum(1 - distances / reach, 0) ** 2
         tops = tops if ceiling is None else np.minimum(tops, ceiling[cells])
         drop = 0.5 * self._curvature * distances**2  # of the horizon

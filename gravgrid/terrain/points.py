@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +15,9 @@ from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.grids.sampling import sample
 from gravgrid.terrain.exact import exact_sum
-from gravgrid.terrain.fast.points import points_pull
+from gravgrid.terrain.fast.lattices import interpolated_places
+from gravgrid.terrain.fast.points import Scatter
+from gravgrid.terrain.fast.tiles import Tile
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.model.nesting import NestedDem
 from gravgrid.terrain.near_joins import join_pulls
@@ -22,10 +26,13 @@ from gravgrid.terrain.sectors import zone_pulls
 
 WARP_CELLS = 1.0  # the reach of the bend towards a station
 HEIGHT = 3  # its place in a row of points
-_MOST_POINTS = {"exact": 64}
+HEIGHTS, POINTS, ALL = range(3)  # how much of a `Placement` is wanted: the rest is left at 0
+_MOST_POINTS = {"exact": 64, "fast": 1 << 16}
+_FEW = 4000  # points, which PROJ places as soon as a lattice does
 _MOST_BY_DEFAULT = 4096
 _LARGEST_TILE, _SMALLEST_TILE = 1024, 16  # cells along a side
-_LONGEST_TILE = 300_000.0  # metres; a tile must be small beside the Earth
+# Metres. A tile must be small beside the Earth, and float32 must place its blocks to the tolerance.
+_LONGEST_TILE, _LENGTH_PER_MGAL = 3e6, 3e8
 
 Indices = NDArray[np.intp]
 
@@ -49,31 +56,37 @@ class Sites(NamedTuple):
 class Placement(NamedTuple):
     """How sites stand on the DEM."""
 
-    points: Floats  # rows of x, y, z, height, and the warp's lift and reach
+    points: Floats  # rows of x, y, z, height, the warp's lift and reach, row and column
     dem_height: Floats
     misfit: Floats  # from the ground, or from the water if that is nearer
     relief: Floats  # the range of the cells round about
 
 
-def largest_tile(georef: Georeference, window: Window) -> int:
+def largest_tile(georef: Georeference, window: Window, tolerance: float) -> int:
+    longest = min(_LONGEST_TILE, _LENGTH_PER_MGAL * tolerance)
     side, size = max(georef.cell_sides(window)), _LARGEST_TILE
     if georef.grid.is_geographic:
         side = max(side, 111_000 * abs(georef.grid.transform.a))
-    while size > _SMALLEST_TILE and size * side > _LONGEST_TILE:
+    while size > _SMALLEST_TILE and size * side > longest:
         size //= 2
     return size
 
 
-def neighbours(model: Model, sites: Sites) -> Iterator[tuple[NestedDem, Indices]]:
+def neighbours(
+    model: Model, sites: Sites, most: float = math.inf
+) -> Iterator[tuple[NestedDem, Indices]]:
     """Groups of sites close together on one DEM. Those off every DEM take the coarsest."""
     owners = np.full(len(sites.x), len(model.nest) - 1)
-    for index, dem in reversed(list(enumerate(model.nest))):
+    for index, dem in reversed(list(enumerate(model.nest[:-1]))):
         owners[dem.holds(sites.x, sites.y, sites.crs)] = index
-    most = _MOST_POINTS.get(model.options.method, _MOST_BY_DEFAULT)
+    most = int(min(most, _MOST_POINTS.get(model.options.method, _MOST_BY_DEFAULT)))
     for index, dem in enumerate(model.nest):
         rows, columns = dem.georef.indices(sites.x, sites.y, sites.crs)
         own = np.flatnonzero((owners == index) & np.isfinite(rows + columns))
-        size = largest_tile(dem.georef, dem.extent)
+        size = largest_tile(dem.georef, dem.extent, model.options.tolerance)
+        if 0 < own.size <= most and max(np.ptp(rows[own]), np.ptp(columns[own])) < size:
+            yield dem, own
+            continue
         tiles = np.stack([rows[own] // size, columns[own] // size])
         order = np.lexsort([columns[own], rows[own] // 64, *tiles])
         breaks = np.flatnonzero(np.diff(tiles[:, order], axis=1).any(axis=0)) + 1
@@ -81,21 +94,22 @@ def neighbours(model: Model, sites: Sites) -> Iterator[tuple[NestedDem, Indices]
             yield from ((dem, group) for group in np.array_split(tile, -(-tile.size // most)))
 
 
-def place(model: Model, sites: Sites) -> Placement:
+def place(model: Model, sites: Sites, wanted: int = ALL) -> Placement:
     """NaN for a site whose position cannot be found on the DEM's CRS."""
-    whole = Placement(np.full((len(sites.x), 6), np.nan), *np.full((3, len(sites.x)), np.nan))
+    whole = Placement(np.full((len(sites.x), 8), np.nan), *np.full((3, len(sites.x)), np.nan))
     for dem, group in neighbours(model, sites):
-        for values, piece in zip(whole, _place_on(model, dem, sites.pick(group)), strict=True):
+        part = place_on(model, dem, sites.pick(group), wanted)
+        for values, piece in zip(whole, part, strict=True):
             values[group] = piece
     return whole
 
 
-def _place_on(model: Model, dem: NestedDem, sites: Sites) -> Placement:
+def place_on(model: Model, dem: NestedDem, sites: Sites, wanted: int = ALL) -> Placement:
     rows, columns = dem.georef.indices(sites.x, sites.y, sites.crs)
     # A station on the DEM's very edge belongs to the last cell.
     on_rows = np.where(rows == dem.extent.bottom, rows - 1e-9, rows)
     on_columns = np.where(columns == dem.extent.right, columns - 1e-9, columns)
-    steps = np.array([[0, 0, 0, -1, 1], [0, -1, 1, 0, 0]])[..., None]
+    steps = np.array([[0, 0, 0, -1, 1], [0, -1, 1, 0, 0]])[:, : 5 if wanted == ALL else 1, None]
     around = sample(dem.surface, on_rows + steps[0], on_columns + steps[1], dem.is_bilinear)
     ground, relief = around[0], np.fmax.reduce(around) - np.fmin.reduce(around)
     level, materials, options = np.full_like(ground, np.nan), model.materials, model.options
@@ -109,12 +123,29 @@ def _place_on(model: Model, dem: NestedDem, sites: Sites) -> Placement:
     if materials.geoid is not None:
         height = height + materials.geoid.at(sites.x, sites.y, sites.crs)
     reach = np.full_like(lift, WARP_CELLS * max(dem.georef.cell_sides()))
-    points = np.column_stack([dem.georef.places(rows, columns), height, lift, reach])
+    places = np.zeros((rows.size, 3))
+    if wanted != HEIGHTS:
+        is_many = rows.size > _FEW and options.method == "fast"
+        find = partial(interpolated_places, dem.georef) if is_many else dem.georef.places
+        places = find(rows, columns)
+    points = np.column_stack([places, height, lift, reach, rows, columns])
     return Placement(points, ground, misfit, relief)
 
 
-def pulls_at(model: Model, pages: Pages, points: Floats) -> Floats:
-    """As (points, zones), with one zone for a method that has none. NaN if a point is unknown."""
+def fast_pull(model: Model, pages: Pages, targets: Tile | Scatter, heights: NDArray[Any]) -> Floats:
+    totals = np.zeros(heights.shape)
+    for sheet, own in zip(model.sheets, pages, strict=True):
+        pull = targets.pull(sheet, own, model.options, model.tolerance_each)
+        (np.add if sheet.sign > 0 else np.subtract)(totals, pull, out=totals)
+    totals += totals * (heights * model.options.earth_curvature)
+    return totals
+
+
+def pulls_at(model: Model, pages: Pages, points: Floats, dem: NestedDem) -> Floats:
+    """At points close together on `dem`, as (points, zones). NaN if a point is unknown.
+
+    A method that has no zones has one.
+    """
     options = model.options
     pulls = np.full((len(points), len(options.chart) or 1), np.nan)
     if not (is_known := np.isfinite(points).all(axis=1)).any():
@@ -124,10 +155,8 @@ def pulls_at(model: Model, pages: Pages, points: Floats) -> Floats:
     elif options.method == "exact":
         pulls[is_known, 0] = exact_sum(model, points[is_known])
     else:
-        pulls[is_known, 0] = sum(
-            sheet.sign * points_pull(sheet, own, points[is_known], options, model.tolerance_each)
-            for sheet, own in zip(model.sheets, pages, strict=True)
-        )
+        known = points[is_known]
+        pulls[is_known, 0] = fast_pull(model, pages, Scatter(dem.georef, known), known[:, HEIGHT])
     if not options.chart:
         pulls[is_known, 0] += join_pulls(model, points[is_known])
     return np.maximum(pulls, 0) if model.is_never_negative else pulls

@@ -87,7 +87,7 @@ def _sector_sums(
 ) -> Iterator[tuple[Zone, Floats]]:
     """Each zone's sums, as (points, sectors, 2), from blocks small enough to keep within it."""
     footprint, is_plane = Footprint.around(points[:, :3]), sheet.georef.datum is None
-    local = _frames(points * [1, 1, 1, 1, sheet.is_bent, 1], footprint.centre, is_plane)
+    local = _frames(points[:, :6] * [1, 1, 1, 1, sheet.is_bent, 1], footprint.centre, is_plane)
     for extent in sheet.georef.reach(sheet.extent, footprint, zones[-1].outer):
         pyramid, side = Pyramid(sheet, extent, pages), math.hypot(*sheet.georef.cell_sides(extent))
         lattice = lattice_over(sheet.georef, extent, footprint.centre)

@@ -13,7 +13,7 @@ from gravgrid.terrain.batches import Batch
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.near_voids import near_voids
 from gravgrid.terrain.paging import Pages
-from gravgrid.terrain.points import Sites, place, pulls_at
+from gravgrid.terrain.points import Sites, neighbours, place, pulls_at
 from gravgrid.terrain.sectors import coverage
 from gravgrid.terrain.targets import StationTargets
 
@@ -82,7 +82,8 @@ def _findings(batch: Batch, model: Model, pages: Pages) -> Floats:
     if (is_known := np.isfinite(points).all(axis=1)).any():
         shares[is_known] = coverage(model, pages, points[is_known])
     voids = near_voids(model, batch.sites())
-    return np.column_stack([*standing, shares, voids, pulls_at(model, pages, points)])
+    dem, _ = next(neighbours(model, batch.sites()))  # a batch of stations lies on one
+    return np.column_stack([*standing, shares, voids, pulls_at(model, pages, points, dem)])
 
 
 def _warn_of_strays(table: StationTable, is_off: NDArray[np.bool_], shares: Floats) -> None:

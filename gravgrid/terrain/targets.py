@@ -24,7 +24,8 @@ from gravgrid.terrain.points import Sites, largest_tile, neighbours
 
 # Cells along the side of a tile. The workers never set it, so that they never change a result.
 _TILES, _SECTOR_TILE, _FOREIGN_TILE = {"fast": 1024, "exact": 32}, 128, 64
-_FEWEST_TILES, _SMALL_TILE = 8, 256  # a small grid takes smaller tiles, to keep the workers busy
+_STATIONS = 8192  # in one batch
+_FEWEST_TILES, _SMALL_TILE = 4, 256  # a small grid takes smaller tiles, to keep the workers busy
 
 Work = Callable[..., Any]  # of a batch, the model, and then its pages or what is held for it
 
@@ -136,7 +137,7 @@ class StationTargets(Targets):
         return self.sites.pick(np.r_[known[ends], known[:: 1 + self.count // 50]])
 
     def _groups(self) -> Iterator[Group]:
-        for number, (dem, members) in enumerate(neighbours(self.model, self.sites)):
+        for number, (dem, members) in enumerate(neighbours(self.model, self.sites, _STATIONS)):
             x, y, _, crs = self.sites.pick(members)
             places = dem.georef.places(*dem.georef.indices(x, y, crs))
             if np.isfinite(places).all():
@@ -171,7 +172,9 @@ class GridTargets(Targets):
             if len(model.nest) > 1 or not (self.cells and own.intersection(self.cells).size):
                 self.cells = None  # a coarser DEM has the rest, or they lie in another turn
         self._pull_type = np.float32 if self.cells else np.float64
-        self.tile = tile or (_tile_size(model, self.cells) if self.cells else _FOREIGN_TILE)
+        self.tile = tile or (
+            _tile_size(model, self.cells) if self.cells else _foreign_size(model, grid)
+        )
         super().__init__(model, grid, self.tile)
 
     @property
@@ -210,8 +213,22 @@ class GridTargets(Targets):
 
 
 def _tile_size(model: Model, cells: Window) -> int:
-    size = min(largest_tile(model.georef, cells), _TILES.get(model.options.method, _SECTOR_TILE))
+    size = min(
+        largest_tile(model.georef, cells, model.options.tolerance),
+        _TILES.get(model.options.method, _SECTOR_TILE),
+    )
     while size > _SMALL_TILE and cells.size < _FEWEST_TILES * size**2:
+        size //= 2
+    return size
+
+
+def _foreign_size(model: Model, grid: Grid) -> int:
+    """Each tile reads the DEM round it, so it should span as much of that as a tile of its own."""
+    size = _SMALL_TILE if model.options.method == "fast" else _FOREIGN_TILE
+    wanted = largest_tile(model.georef, model.georef.grid.window, model.options.tolerance) * max(
+        model.georef.cell_sides()
+    )
+    while size > _FOREIGN_TILE and size * max(Georeference.of(grid).cell_sides()) > wanted:
         size //= 2
     return size
 

@@ -24,7 +24,7 @@ MOST_POINTS = 10**7
 _PIECE = 1024  # cells along the side of one task's share of a sheet
 _ROUGH, _LARGE, _RANDOM = range(3)
 _CANDIDATE = np.dtype(
-    [("kind", int), ("rank", float), ("place", int, 2), ("found", float), ("point", float, 6)]
+    [("kind", int), ("rank", float), ("place", int, 2), ("found", float), ("point", float, 8)]
 )
 
 

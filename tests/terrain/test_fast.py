@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import gravgrid
 import terrains
 from gravgrid.terrain import paging
-from gravgrid.terrain.fast import pyramid, sources
+from gravgrid.terrain.fast import pyramid, trees
 from oracles import error_at_suspects, exact_cells, in_tiles, worst_error
 
 SMALL, LARGE = terrains.hard_cases(40), terrains.hard_cases(160)
@@ -112,8 +112,8 @@ def test_pages_and_streaming_give_the_same_answer(monkeypatch):
 
 def test_a_full_pool_is_enlarged(monkeypatch):
     dem = terrains.dem(terrains.fractal(128, 900))
-    expected, make = gravgrid.terrain_correction(dem), sources.new_pool
-    monkeypatch.setattr(sources, "new_pool", lambda capacity: make(max(capacity // 1000, 16)))
+    expected, make = gravgrid.terrain_correction(dem), trees.new_pool
+    monkeypatch.setattr(trees, "new_pool", lambda capacity: make(max(capacity // 1000, 16)))
     assert np.array_equal(gravgrid.terrain_correction(dem), expected)
 
 

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from gravgrid.constants import MGAL, G
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.terrain.column import log_height, source_scale
+from gravgrid.kernels.terrain.column import log_height
 from gravgrid.kernels.terrain.lattice import (
     Lattice,
     Patch,
     dot,
     length,
+    moved,
     patch_at,
     place_at,
     place_on,
@@ -23,6 +24,7 @@ from gravgrid.kernels.terrain.surface import Cells
 from gravgrid.kernels.vectors import Lanes, larger, part, smaller, transpose
 
 Block: TypeAlias = Any  # one record of BLOCK
+Square = tuple[int, int, int, int]  # top, bottom, left, right
 
 
 class Outline(NamedTuple):
@@ -38,7 +40,7 @@ class Outline(NamedTuple):
     column: Lanes
     size: Lanes  # in cells; negative if its children were not loaded
     weight: Lanes  # G ρ A
-    # Sizes of the moments that four columns miss: see `acceptance.is_resolved`.
+    # Sizes of the moments that four columns miss: see `error_estimates.is_resolved`.
     lean: Lanes
     bulge: Lanes
     skew: Lanes
@@ -47,18 +49,25 @@ class Outline(NamedTuple):
     bulk: Lanes
 
 
+# Of each of its four columns: mass is G ρ A, and ramp is for weighting it across a rim.
+COLUMN_FIELDS = "x", "y", "z", "top", "mass", "softening", "ramp"
 BLOCK = np.dtype(
     [
         *[(name, "f4") for name in Outline._fields],
-        *[(name, "f4", 4) for name in ("x", "y", "z", "top", "mass")],  # mass is G ρ A
-        ("softening", "f4"),
+        *[(name, "f4", 4) for name in COLUMN_FIELDS],
         *[(name, "i2") for name in ("level", "count")],
-        *[(name, "i4") for name in ("parent", "first")],
+        *[(name, "i4") for name in ("parent", "first", "spare")],  # three whole cache lines
     ]
 )
 LEVEL = np.dtype([(name, "i8") for name in ("start", "top", "bottom", "left", "right")])
 UNOPENED = -1
-_PATCH_REACH = 4000.0  # metres over which a quadratic patch is good to a millimetre
+PATCH_REACH = 4000.0  # metres over which a quadratic patch is good to a millimetre
+_SHARED_REACH = 0.25 * PATCH_REACH  # and to a fraction of one, even near a pole
+_MOST_SOFTENING = 0.4  # of the footprint's variance, so that the columns still stand apart
+_LEAST_VARIANCE = 0.02  # cells²; under the 1/12 of a cell less that softening, but not 0
+_GAUSS_STEP = 1 / math.sqrt(12)
+_RADIUS_MARGIN = 1.002  # more than the bend of a small block adds
+_RAMP = 0.7  # ≈ 1/√2: a column's weight falls from 1 to 0 across its own quarter of the block
 
 
 class Source(NamedTuple):
@@ -68,7 +77,7 @@ class Source(NamedTuple):
     moments: NDArray[np.float32]  # (blocks, FIELDS): the stored levels, one after another
     levels: NDArray[Any]  # of LEVEL, from the cells up
     lattice: Lattice
-    extent: tuple[int, int, int, int]  # top, bottom, left, right: no cell beyond it matters
+    extent: Square  # no cell beyond it matters
     curvature: float
 
 
@@ -80,6 +89,15 @@ class Pool(NamedTuple):
 
 
 USED, OVERFLOWED, PAIRS = range(3)  # PAIRS counts the columns evaluated, for the benchmarks
+
+
+class _Near(NamedTuple):
+    """A patch that siblings share, if it reaches them all."""
+
+    patch: Patch
+    row: float
+    column: float
+    reaches: bool
 
 
 class _Axes(NamedTuple):
@@ -98,7 +116,7 @@ def _factor(moments: Moments, shrink: tuple[float, float, float, float]) -> _Axe
     """Of the covariance less these amounts in uu, uv, vv and hh."""
     first_u = math.sqrt(moments.uu - shrink[0])
     first_v, first_h = (moments.uv - shrink[1]) / first_u, moments.uh / first_u
-    second_v = math.sqrt(larger(moments.vv - shrink[2] - first_v * first_v, 0.02))
+    second_v = math.sqrt(larger(moments.vv - shrink[2] - first_v * first_v, _LEAST_VARIANCE))
     second_h = (moments.vh - first_v * first_h) / second_v
     rest = math.sqrt(larger(moments.hh - shrink[3] - first_h * first_h - second_h * second_h, 0.0))
     return _Axes(first_u, first_v, first_h, second_v, second_h, math.copysign(rest, moments.twist))
@@ -122,7 +140,7 @@ def _arrange(moments: Moments, patch: Patch) -> tuple[_Axes, float, float]:
     least = 1 / (
         (moments.vv * vv + 2 * moments.uv * uv + moments.uu * uu) * per_area2 * per_spread2
     )
-    softening = smaller(rough / (1 + slope2), 0.4 * least)
+    softening = smaller(rough / (1 + slope2), _MOST_SOFTENING * least)
     softening = smaller(rough / (1 + slope2 * least / (least - softening)), softening)
     in_cells = softening * per_area2
     axes = _factor(moments, (in_cells * vv, -in_cells * uv, in_cells * uu, softening))
@@ -130,22 +148,24 @@ def _arrange(moments: Moments, patch: Patch) -> tuple[_Axes, float, float]:
 
 
 @inline
-def _radius(patch: Patch, half_u: float, half_v: float) -> float:
+def radius_of(patch: Patch, half_u: float, half_v: float) -> float:
     along, down = patch.u * half_u, patch.v * half_v
     radius: float = larger(length(along + down), length(along - down))
-    if radius < 0.1 * _PATCH_REACH:
-        return radius * 1.002
+    if radius < 0.1 * PATCH_REACH:
+        return radius * _RADIUS_MARGIN
     bend = length(patch.uu) * half_u**2 + length(patch.vv) * half_v**2
-    return radius * 1.002 + bend + length(patch.uv) * half_u * half_v
+    return radius * _RADIUS_MARGIN + bend + length(patch.uv) * half_u * half_v
 
 
 @inline
 def _rate_shape(block: Block, moments: Moments, residual: float, size: int) -> None:
+    """Bound each moment that the columns miss by the product of the spreads that it is made of."""
     strength = G / MGAL * moments.mass / size**2
     radius, spread = block.radius, math.sqrt(larger(moments.hh, 0.0))
     extreme = larger(moments.high - moments.h, moments.h - moments.low)
     even = size**2 / 12
     stretch = abs(moments.uu - even) + abs(moments.vv - even) + abs(moments.uv)
+    # 0 for a whole block of one density, and about 1 for one that is half void.
     unevenness = 2 * (abs(moments.u) + abs(moments.v)) / size + 0.5 * stretch / even
     block.lean = strength * residual * spread * radius**3
     block.bulge = strength * residual * (radius**2 + spread * extreme) * radius**2
@@ -156,22 +176,34 @@ def _rate_shape(block: Block, moments: Moments, residual: float, size: int) -> N
 
 
 @inline
-def _place(block: Block, source: Source, moments: Moments) -> None:
+def _clipped(source: Source, row: int, column: int, size: int) -> tuple[float, float, float, float]:
+    """The row and column of the middle of a square's part in the extent, and half of each side."""
+    top, bottom = max(row, source.extent[0]), min(row + size, source.extent[1])
+    left, right = max(column, source.extent[2]), min(column + size, source.extent[3])
+    return 0.5 * (top + bottom), 0.5 * (left + right), 0.5 * (bottom - top), 0.5 * (right - left)
+
+
+@inline
+def _place(block: Block, source: Source, moments: Moments, near: _Near) -> None:
     """Stand four columns, with the block's mass, centroid and covariance, on the ground."""
     size = 1 << block.level
-    top, bottom = max(int(block.row), source.extent[0]), int(block.row) + size
-    left, right = max(int(block.column), source.extent[2]), int(block.column) + size
-    bottom, right = min(bottom, source.extent[1]), min(right, source.extent[3])
-    row, column = 0.5 * (top + bottom), 0.5 * (left + right)
-    patch = patch_at(source.lattice, row, column)
+    row, column, half_v, half_u = _clipped(source, int(block.row), int(block.column), size)
+    if near.reaches:
+        patch = moved(near.patch, column - near.column, row - near.row)
+    else:
+        patch = patch_at(source.lattice, row, column)
     block.cx, block.cy = part(patch.centre, 0), part(patch.centre, 1)
-    block.cz = part(patch.centre, 2)
-    block.radius = _radius(patch, 0.5 * (right - left), 0.5 * (bottom - top))
+    block.cz, block.radius = part(patch.centre, 2), radius_of(patch, half_u, half_v)
     block.low = log_height(moments.low, source.curvature)
     block.high = log_height(moments.high, source.curvature)
     block.weight = G / MGAL * moments.mass * part(patch.centre, 3)
-    axes, block.softening, roughness = _arrange(moments, patch)
-    _rate_shape(block, moments, roughness, size)
+    if size == 1 and not source.cells.bilinear:
+        axes, softening = _Axes(_GAUSS_STEP, 0.0, 0.0, _GAUSS_STEP, 0.0, 0.0), 0.0
+        block.lean = block.bulge = block.lopsided = block.skew = block.peaked = 0.0
+        block.bulk = G / MGAL * moments.mass * (block.radius * block.radius) ** 2
+    else:
+        axes, softening, roughness = _arrange(moments, patch)
+        _rate_shape(block, moments, roughness, size)
     centroid_u = block.column + 0.5 * size + moments.u - column
     centroid_v = block.row + 0.5 * size + moments.v - row
     for corner in range(4):
@@ -179,15 +211,14 @@ def _place(block: Block, source: Source, moments: Moments) -> None:
         u = centroid_u + first * axes.first_u
         v = centroid_v + first * axes.first_v + second * axes.second_v
         height = moments.h + first * (axes.first_h + second * axes.third_h) + second * axes.second_h
-        if block.radius < _PATCH_REACH:
+        if block.radius < PATCH_REACH:
             place = place_on(patch, u, v)
         else:
             place = place_at(source.lattice, row + v, column + u)
-        zeta = log_height(height, source.curvature)
         block.x[corner], block.y[corner] = part(place, 0), part(place, 1)
-        block.z[corner], block.top[corner] = part(place, 2), zeta
-        mass = 0.25 * G / MGAL * moments.mass * part(place, 3)
-        block.mass[corner] = mass * source_scale(zeta, source.curvature)
+        block.z[corner], block.top[corner] = part(place, 2), log_height(height, source.curvature)
+        block.mass[corner] = 0.25 * G / MGAL * moments.mass * part(place, 3)
+        block.softening[corner], block.ramp[corner] = softening, _RAMP / block.radius
 
 
 @inline
@@ -207,16 +238,24 @@ def _has_children(source: Source, level: int, row: int, column: int) -> bool:
 
 
 @step
-def make_block(source: Source, level: int, row: int, column: int, block: Block) -> bool:
-    """Fill `block`, unless it is empty."""
-    moments = _moments_of(source, level, row, column)
-    if not moments.mass > 0:
-        return False
-    block.level, block.row, block.column = level, row << level, column << level
-    block.size = 1 << level if _has_children(source, level, row, column) else -(1 << level)
-    block.first, block.count = UNOPENED, 0
-    _place(block, source, moments)
-    return True
+def make_blocks(source: Source, level: int, window: Square, radius: float, made: Any) -> int:
+    """Fill `made` with the blocks of a window that are not empty, and count them.
+
+    `radius` is that of the whole window, or else infinite.
+    """
+    (top, bottom, left, right), count = window, 0
+    row, column, _, _ = _clipped(source, top << level, left << level, (bottom - top) << level)
+    near = _Near(patch_at(source.lattice, row, column), row, column, radius < _SHARED_REACH)
+    for i in range(top, bottom):
+        for j in range(left, right):
+            moments, block = _moments_of(source, level, i, j), made[np.uint64(count)]
+            if moments.mass > 0:
+                block.level, block.row, block.column = level, i << level, j << level
+                block.size = 1 << level if _has_children(source, level, i, j) else -(1 << level)
+                block.first, block.count = UNOPENED, 0
+                _place(block, source, moments, near)
+                count += 1
+    return count
 
 
 @inline
@@ -230,28 +269,26 @@ def open_block(source: Source, pool: Pool, index: int) -> None:
     if used + 4 > pool.blocks.size:
         pool.state[OVERFLOWED] = 1
         return
-    block.first, level = used, block.level - 1
-    top, left = int(block.row) >> level, int(block.column) >> level
-    for corner in range(4):
-        row, column = top + (corner >> 1), left + (corner & 1)
-        if make_block(source, level, row, column, pool.blocks[used]):
-            pool.blocks[used].parent = index
-            used += 1
-    block.count = used - block.first
-    pool.state[USED] = used
+    level = block.level - 1
+    top, left, children = int(block.row) >> level, int(block.column) >> level, pool.blocks[used:]
+    count = make_blocks(source, level, (top, top + 2, left, left + 2), block.radius, children)
+    for child in range(count):
+        children[child].parent = index
+    block.first, block.count, pool.state[USED] = used, count, used + count
 
 
-@step
+@inline
 def plant_roots(source: Source, pool: Pool, ids: NDArray[np.int32]) -> int:
     """Start the pool with the top level, list those blocks in `ids`, and count them."""
-    level, used = source.levels.size - 1, 0
-    window = source.levels[level]
-    for row in range(window.top, window.bottom):
-        for column in range(window.left, window.right):
-            ids[used] = used
-            used += make_block(source, level, row, column, pool.blocks[used])
-    pool.state[USED] = used
-    return used
+    level = source.levels.size - 1
+    at = source.levels[level]
+    count = make_blocks(
+        source, level, (at.top, at.bottom, at.left, at.right), math.inf, pool.blocks
+    )
+    for index in range(count):
+        ids[index] = index
+    pool.state[USED] = count
+    return count
 
 
 @inline

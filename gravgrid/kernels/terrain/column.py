@@ -7,8 +7,7 @@ the radial integral is, to second order in the curvature κ = 1/R,
     (1 + κ h_point) [(1/c - 1/r)(1 - 5κ²c²/4) + κ (2 (atanh y - y) - y/2) + 15κ² (r - c)²/8r].
 
 Near by, lowering the top by the drop of the horizon, κc²/2, and scaling by exp(TILT κt) does
-nearly as well for a quarter of the work. That scale is split between `source_scale` and
-`target_scale`, so all grades of `pull` take the same masses.
+nearly as well for a third of the work. Every pull here lacks the first factor.
 """
 
 from typing import Any
@@ -16,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from gravgrid.kernels.compile import inline
-from gravgrid.kernels.vectors import Lanes, rough_rsqrt, rsqrt, splat
+from gravgrid.kernels.vectors import Lanes, rsqrt, twice_rsqrt
 
-ROUGH, REFINED, FULL = 0, 1, 2  # grades: the short form at 14 and 24 bits, and the long form
+ROUGH, REFINED, FULL = 0, 1, 2  # grades: the short form with rough and full roots; the long form
 TILT = 0.45  # fits the short form to the long one for slopes up to 45°
 
 
@@ -35,60 +34,51 @@ def rounded_zeta(height: float, curvature: float) -> float:
 
 
 @inline
-def _exp(small: Any) -> Any:
+def tilt(rise: Any, curvature: float) -> Any:
+    small = rise * (TILT * curvature)
     return 1.0 + small * (1.0 + 0.5 * small)
 
 
 @inline
-def source_scale(zeta: Any, curvature: float) -> Any:
-    return _exp(zeta * (TILT * curvature))
-
-
-@inline
-def target_scale(zeta: Any, curvature: float) -> Any:
-    return _exp(zeta * ((1 - TILT) * curvature))
-
-
-@inline
-def inverse_root(square: Lanes, grade: int) -> Lanes:
-    return rough_rsqrt(square) if grade == ROUGH else rsqrt(square)
-
-
-@inline
-def _atanh_excess(x: Lanes) -> Lanes:
-    """atanh x - x, by the sixth convergent of its continued fraction."""
+def _four_atanh_excess(x: Lanes) -> Lanes:
+    """4 (atanh x - x), by the sixth convergent of its continued fraction."""
     z = x * x
-    return x * z * (385 - z * (294 - 25 * z)) / (1155 - z * (1575 - z * (525 - 25 * z)))
+    return x * z * (1540 - z * (1176 - 100 * z)) / (1155 - z * (1575 - z * (525 - 25 * z)))
 
 
 @inline
-def _full_pull(chord2: Lanes, rise: Lanes, curvature: float) -> Lanes:
+def long_form(chord2: Lanes, per_chord: Lanes, rise: Lanes, curvature: float) -> Lanes:
     slant2 = chord2 + rise * rise
-    per_chord, per_slant = rsqrt(chord2), rsqrt(slant2)
-    chord, slant = chord2 * per_chord, slant2 * per_slant
-    sine, half_angle = rise * per_slant, rise / (chord + slant)
+    per_slant = rsqrt(slant2)
+    slant, sine = slant2 * per_slant, rise * per_slant
+    half_angle = rise / (chord2 * per_chord + slant)
     # Both are written so that nothing cancels when the rise is small.
-    flat = sine * half_angle * per_chord
-    excess = sine * half_angle * half_angle + 2 * _atanh_excess(half_angle)
-    second = flat * chord2 * (1.875 * flat * slant - 1.25)
-    exact = flat + curvature * (2 * excess - 0.5 * sine + curvature * second)
-    return exact * _exp(rise * (-TILT * curvature))
+    versine = sine * half_angle
+    first = sine * (2 * half_angle * half_angle - 0.5) + _four_atanh_excess(half_angle)
+    second = versine * (1.875 * versine * slant - 1.25 * (chord2 * per_chord))
+    return versine * per_chord + curvature * (first + curvature * second)
 
 
 @inline
-def pull(
-    chord2: Lanes, top: Any, point: Any, curvature: float, grade: int, softening: float
-) -> Lanes:
-    """The pull of a column at squared distance `chord2` that runs from ζ = `point` to `top`.
+def softened(per_chord: Lanes, softening: Any) -> Lanes:
+    """What a variance of `softening` in the heights that a column stands for adds to its pull."""
+    spread = per_chord * per_chord * softening
+    return per_chord * spread * (0.5 + 0.375 * spread)
 
-    `softening` is the variance of the heights that the column stands for.
-    """
+
+@inline
+def short_pull(chord2: Lanes, rise: Lanes, curvature: float, softening: float) -> Lanes:
+    drop = chord2 * (0.5 * curvature)
+    base, lowered = twice_rsqrt(drop * drop + (chord2 - softening)), rise - drop
+    return (base - twice_rsqrt(lowered * lowered + chord2)) * (
+        rise * (0.5 * TILT * curvature) + 0.5
+    )
+
+
+@inline
+def pull(chord2: Lanes, rise: Lanes, curvature: float, grade: int, softening: float) -> Lanes:
+    """Of a column at squared distance `chord2`, whose top is `rise` above the point in ζ."""
     if grade == FULL:
         per_chord = rsqrt(chord2)
-        spread = per_chord * per_chord * softening
-        rough = per_chord * spread * (0.5 + 0.375 * spread)
-        return _full_pull(chord2, splat(top) - point, curvature) + rough
-    drop = chord2 * (0.5 * curvature)
-    rise = (top - drop) - point
-    base2 = chord2 if grade == ROUGH else chord2 + drop * drop
-    return inverse_root(base2 - softening, grade) - inverse_root(chord2 + rise * rise, grade)
+        return long_form(chord2, per_chord, rise, curvature) + softened(per_chord, softening)
+    return short_pull(chord2, rise, curvature, softening)

@@ -1,242 +1,231 @@
-"""The target tree: a tile of cells, quartered down to its leaves."""
+"""The target tree: a square of cells, quartered down to its leaves."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, kernel, step
 from gravgrid.kernels.terrain.blocks import OVERFLOWED, USED, Pool, Source, plant_roots, release
-from gravgrid.kernels.terrain.column import log_height, rounded_zeta, target_scale
+from gravgrid.kernels.terrain.boxes import (
+    Targets,
+    contents_of,
+    load_cells,
+    load_points,
+    square_box,
+    tight_box,
+    triple,
+)
+from gravgrid.kernels.terrain.column import log_height
 from gravgrid.kernels.terrain.error_estimates import (
-    BLUR,
-    DEFER,
-    HEAVY,
-    LIGHT,
+    APART,
     MOST_HEIGHT_NODES,
-    Box,
-    Rules,
-    Triple,
     height_nodes,
+    with_share,
 )
 from gravgrid.kernels.terrain.interaction_lists import Ids, InteractionLists, build_lists
 from gravgrid.kernels.terrain.interpolation import (
     HEIGHT_NODES,
     NODE_U,
     NODE_V,
+    NODES,
     SMALLEST_BOX,
     absorb,
+    evaluate,
     evaluate_row,
     inherit,
     narrow,
 )
-from gravgrid.kernels.terrain.lattice import Lattice, dot, length, offsets_on, patch_at, place_at
-from gravgrid.kernels.terrain.leaves import LEAF, TARGETS, Leaf, needs_places, sum_leaf
-from gravgrid.kernels.terrain.sums import NODES, Points, sum_at_nodes
-from gravgrid.kernels.vectors import WIDTH, Quad, add_to, larger, load, part, smaller, store
+from gravgrid.kernels.terrain.lattice import place_at
+from gravgrid.kernels.terrain.leaves import TARGETS, Leaf, needs_places, sum_leaf
+from gravgrid.kernels.terrain.near_cells import COLUMN, ROW
+from gravgrid.kernels.terrain.rules import Box, Rules
+from gravgrid.kernels.terrain.sums import sum_blocks
+from gravgrid.kernels.terrain.verdicts import BLUR, DEFER, LEAF, SUM
+from gravgrid.kernels.vectors import add_to, larger, load
 
-_LEAF_U = np.tile(np.arange(LEAF) - 3.5, LEAF).astype(np.float32)
-_LEAF_V = np.repeat(np.arange(LEAF) - 3.5, LEAF).astype(np.float32)
+FEWEST_INTERPOLATED = 64  # scattered points; fewer cost less to sum one by one than a box's nodes
+_REMEMBERED = 9000  # blocks that a box's children made; more would outgrow the CPU's second cache
+LEAST_SHARE = 0.1
+_THINNEST = 0.25  # metres: half the range of ζ that a level box is given
 
-# The boxes from the tile down to the one in hand.
+# The boxes from the whole square down to the one in hand.
 ANCESTOR = np.dtype(
     [
-        *[(name, "i8") for name in ("row", "column", "next_corner", "start", "end", "kept")],
+        *[(name, "i8") for name in ("row", "column", "size", "next_corner")],
+        *[(name, "i8") for name in ("start", "end", "has_rims")],  # of the blocks that it defers
+        ("has_nodes", "i8"),  # all but the root have
+        ("made", "i8"),  # the blocks in the pool once it had its own
         *[(name, "f8") for name in ("middle", "half")],  # of its range of ζ
         ("expansion", "f8", (MOST_HEIGHT_NODES, NODES)),
     ]
 )
 
 
-class Tile(NamedTuple):
-    """Targets at cell centres, in whole smallest boxes."""
-
-    heights: NDArray[np.float32]  # NaN where there is no target
-    top: int
-    left: int
-    lattice: Lattice
-    margin: tuple[int, int]  # rows and columns round each leaf that the stencil covers, or zeros
-    ranges: NDArray[np.float32]  # (leaf rows, leaf columns, 2): least and greatest height
-    totals: NDArray[np.float64]
-
-
 class Scratch(NamedTuple):
     pool: Pool
     lists: InteractionLists
-    leaf: Leaf
-    nodes: Points
+    leaf: Leaf  # its points also serve as a box's nodes
     ancestors: NDArray[np.void]
     deferred: Ids  # each ancestor's blocks, from its `start` to its `end`
-    lifetime: int  # blocks are forgotten on leaving a box this wide
-
-
-@kernel
-def measure_leaves(heights: NDArray[np.float32], ranges: NDArray[np.float32]) -> None:
-    for i in range(ranges.shape[0]):
-        for j in range(ranges.shape[1]):
-            low, high = np.float32(math.inf), np.float32(-math.inf)
-            for down in range(LEAF):
-                for across in range(LEAF):
-                    height = heights[np.uint64(LEAF * i + down), np.uint64(LEAF * j + across)]
-                    low, high = smaller(height, low), larger(height, high)
-            ranges[i, j, 0], ranges[i, j, 1] = low, high
-
-
-@step
-def _height_range(tile: Tile, row: int, column: int, size: int) -> tuple[float, float]:
-    low, high = math.inf, -math.inf
-    for i in range(row // LEAF, min((row + size) // LEAF, tile.ranges.shape[0])):
-        for j in range(column // LEAF, min((column + size) // LEAF, tile.ranges.shape[1])):
-            low, high = smaller(low, tile.ranges[i, j, 0]), larger(high, tile.ranges[i, j, 1])
-    return low, high
 
 
 @inline
-def _triple(quad: Quad) -> Triple:
-    return part(quad, 0), part(quad, 1), part(quad, 2)
+def _for_box(rules: Rules, size: int) -> Rules:
+    """The errors of all a target's boxes add up. Those that serve many can afford to be exact."""
+    return with_share(rules, larger(SMALLEST_BOX / size, LEAST_SHARE))
+
+
+@inline
+def _for_leaf(source: Source, parent: Any, rules: Rules) -> Rules:
+    """Each ring of ground, from some distance to thrice that, can err as much. So they share."""
+    cell = 2 * rules.cell_radius
+    nearest = larger(rules.cover.near, cell * (APART if source.cells.bilinear else 2 * APART))
+    rings = math.log(cell * parent.size / nearest) if parent.has_nodes else math.inf
+    return with_share(rules, larger(1 / larger(rings, 1.0), LEAST_SHARE))
 
 
 @step
-def _box(tile: Tile, row: int, column: int, size: int, low: float, high: float) -> Box:
-    top, left = tile.top + row, tile.left + column
-    patch = patch_at(tile.lattice, top + 0.5 * size, left + 0.5 * size)
-    along = patch.u * (1 / length(patch.u))
-    down = patch.v - along * dot(patch.v, along)
-    down *= 1 / length(down)
-    a, d = _triple(along), _triple(down)
-    up = a[1] * d[2] - a[2] * d[1], a[2] * d[0] - a[0] * d[2], a[0] * d[1] - a[1] * d[0]
-    half = 0.5 * (size - 1)
-    bend = 1.2 * half**2 * (length(patch.uu) + length(patch.uv) + length(patch.vv))
-    half_along = half * (length(patch.u) + abs(dot(patch.v, along))) + bend
-    halves = half_along, half * dot(patch.v, down) + bend, bend
-    rows, columns = tile.margin
-    stencil = top - rows, top + size + rows, left - columns, left + size + columns
-    covered = stencil if rows else (0, 0, 0, 0)
-    return Box(_triple(patch.centre), (a, d, up), halves, low, high, 0.0, covered)
+def _sort_blocks(
+    source: Source, parent: Any, box: Box, is_leaf: bool, rules: Rules, work: Scratch
+) -> bool:
+    pool = work.pool
+    if pool.state[USED] - parent.made > _REMEMBERED:
+        release(pool, parent.made)
+    candidates = work.deferred[parent.start : parent.end]
+    return build_lists(
+        source, pool, candidates, parent.has_rims != 0, box, is_leaf, rules, work.lists
+    )
 
 
-@step
-def _visit_leaf(
-    source: Source, tile: Tile, row: int, column: int, box: Box, rules: Rules, work: Scratch
-) -> None:
-    leaf, points = work.leaf, work.leaf.points
-    top, left = tile.top + row, tile.left + column
-    for target in range(TARGETS):
-        height = tile.heights[row + (target >> 3), column + (target & 7)]
-        leaf.heights[target] = larger(height, tile.ranges[row // LEAF, column // LEAF, 0])
-        points.zeta[target] = leaf.heights[target]
-    patch = patch_at(tile.lattice, top + 0.5 * LEAF, left + 0.5 * LEAF)
-    for at in range(0, TARGETS, WIDTH):
-        u, v = load(_LEAF_U, at), load(_LEAF_V, at)
-        store(points.x, at, offsets_on(patch, 0, u, v) + part(patch.centre, 0))
-        store(points.y, at, offsets_on(patch, 1, u, v) + part(patch.centre, 1))
-        store(points.z, at, offsets_on(patch, 2, u, v) + part(patch.centre, 2))
-        store(points.zeta, at, log_height(load(points.zeta, at), rules.curvature))
-    if needs_places(work.lists):
-        for target in range(TARGETS):
-            place = place_at(tile.lattice, top + (target >> 3) + 0.5, left + (target & 7) + 0.5)
-            points.x[target], points.y[target], points.z[target] = _triple(place)
-            for axis in range(3):
-                leaf.places[target, axis] = part(place, axis)
-    sum_leaf(source, work.pool, work.lists, box, leaf, leaf.heights.size, np.float64(0), rules)
-    for target in range(TARGETS):
-        tile.totals[row + (target >> 3), column + (target & 7)] += points.totals[target]
+@inline
+def _sum_cells(source: Source, targets: Targets, box: Box, rules: Rules, work: Scratch) -> None:
+    """One leaf of a tile. Its smallest box has already added the expansion."""
+    totals = work.leaf.points.totals
+    load_cells(targets, box, needs_places(work.lists), rules.curvature, work.leaf)
+    for index in range(TARGETS):
+        totals[index] = 0.0
+    sum_leaf(source, work.pool, work.lists, box, work.leaf, TARGETS, rules)
+    row, column = np.uint64(box.square[0] - targets.top), np.uint64(box.square[1] - targets.left)
+    for index in range(TARGETS):
+        targets.totals[row + np.uint64(index >> 3), column + np.uint64(index & 7)] += totals[index]
 
 
-@step
-def _expand(tile: Tile, depth: int, size: int, box: Box, rules: Rules, work: Scratch) -> None:
+@inline
+def _sum_points(
+    source: Source, targets: Targets, parent: Any, first: int, rules: Rules, work: Scratch
+) -> int:
+    """The `first` point, and those that share its leaf. Returns how many they are."""
+    leaf, points = work.leaf, targets.points
+    row, column = int(points[first, ROW]) & -LEAF, int(points[first, COLUMN]) & -LEAF
+    contents = contents_of(targets, row, column, LEAF, first, TARGETS)
+    box = tight_box(targets, first, contents, rules.curvature)
+    _sort_blocks(source, parent, box, True, rules, work)
+    load_points(targets, first, contents.points, box, rules.curvature, leaf)
+    for index in range(contents.points):
+        u = 2 * (points[first + index, COLUMN] - parent.column) / parent.size - 1
+        v = 2 * (points[first + index, ROW] - parent.row) / parent.size - 1
+        height = (leaf.points.zeta[index] - parent.middle) / parent.half
+        leaf.points.totals[index] = evaluate(parent.expansion, u, v, height)
+    sum_leaf(source, work.pool, work.lists, box, leaf, contents.points, rules)
+    for index in range(contents.points):
+        targets.totals[0, first + index] = leaf.points.totals[index]
+    return contents.points
+
+
+@inline
+def _expand(targets: Targets, here: Any, box: Box, rules: Rules, work: Scratch) -> None:
     """Add the blocks that a box takes to its expansion."""
-    here, nodes = work.ancestors[depth], work.nodes
+    nodes = work.leaf.points
+    if not work.lists.counts[SUM] + work.lists.counts[BLUR]:
+        return
     for node in range(NODES):
-        row = tile.top + here.row + 0.5 * size * (1 + NODE_V[node])
-        column = tile.left + here.column + 0.5 * size * (1 + NODE_U[node])
-        nodes.x[node], nodes.y[node], nodes.z[node] = _triple(place_at(tile.lattice, row, column))
-    for action in LIGHT, HEAVY, BLUR:
-        ids = work.lists.ids[action, : work.lists.counts[action]]
+        row = targets.top + here.row + 0.5 * here.size * (1 + NODE_V[node])
+        column = targets.left + here.column + 0.5 * here.size * (1 + NODE_U[node])
+        x, y, z = triple(place_at(targets.lattice, row, column))
+        nodes.x[node], nodes.y[node] = x - box.centre[0], y - box.centre[1]
+        nodes.z[node] = z - box.centre[2]
+    for action in range(SUM, BLUR + 1):
+        ids, grade = work.lists.ids[action, : work.lists.counts[action]], work.lists.grades[action]
         if ids.size:
-            grade = work.lists.grades[action]
             layers = height_nodes(box, work.lists.gaps[action], rules)
             for layer in range(layers):
-                nodes.zeta[layer] = here.middle + here.half * HEIGHT_NODES[layers, layer]
-            for index in range(layers * NODES):
-                nodes.totals[index] = 0.0
-            sum_at_nodes(work.pool, ids, nodes, layers, action == BLUR, rules, grade)
+                for index in range(layer * NODES, (layer + 1) * NODES):
+                    nodes.zeta[index] = here.middle + here.half * HEIGHT_NODES[layers, layer]
+                    nodes.totals[index] = 0.0
+            shape = layers, NODES
+            sum_blocks(work.pool, ids, box.centre, nodes, shape, action == BLUR, rules, grade)
             absorb(nodes.totals, layers, here.expansion)
 
 
-@step
-def _interpolate(tile: Tile, depth: int, curvature: float, work: Scratch) -> None:
-    here, single = work.ancestors[depth], work.nodes.scratch
+@inline
+def _interpolate(targets: Targets, here: Any, curvature: float, single: Any) -> None:
+    """Add a smallest box's expansion to its cells."""
     constant = narrow(here.expansion, single)
     for row in range(SMALLEST_BOX):
-        at = (here.row + row) * tile.heights.shape[1] + here.column
-        height = (log_height(load(tile.heights, at), curvature) - here.middle) * (1 / here.half)
-        add_to(tile.totals, at, evaluate_row(single, row, height))
-        totals = tile.totals[here.row + row, here.column :]
+        at = (here.row + row) * targets.heights.shape[1] + here.column
+        height = (log_height(load(targets.heights, at), curvature) - here.middle) * (1 / here.half)
+        add_to(targets.totals, at, evaluate_row(single, row, height))
+        totals = targets.totals[here.row + row, here.column :]
         for column in range(SMALLEST_BOX):
             totals[column] += constant
 
 
 @inline
-def _enter(
-    tile: Tile, depth: int, corner: int, size: int, box: Box, rules: Rules, work: Scratch
-) -> None:
-    parent, here = work.ancestors[depth - 1], work.ancestors[depth]
-    here.middle, here.half = 0.5 * (box.high + box.low), larger(0.5 * (box.high - box.low), 0.25)
+def _enter(targets: Targets, parent: Any, here: Any, box: Box, rules: Rules, work: Scratch) -> None:
+    here.row, here.column = box.square[0] - targets.top, box.square[1] - targets.left
+    here.has_nodes = 1
+    here.size, here.next_corner, here.made = box.square[2], 0, work.pool.state[USED]
+    here.middle, here.half = (
+        0.5 * (box.high + box.low),
+        larger(0.5 * (box.high - box.low), _THINNEST),
+    )
     shift, scale = (here.middle - parent.middle) / parent.half, here.half / parent.half
-    inherit(parent.expansion, corner, shift, scale, here.expansion)
-    _expand(tile, depth, size, box, rules, work)
-    if size == SMALLEST_BOX:
-        _interpolate(tile, depth, rules.curvature, work)
+    inherit(parent.expansion, parent.next_corner - 1, shift, scale, here.expansion)
+    _expand(targets, here, box, rules, work)
+    if here.size == SMALLEST_BOX and targets.heights.size:
+        _interpolate(targets, here, rules.curvature, work.leaf.points.columns)
     deferred = work.lists.ids[DEFER, : work.lists.counts[DEFER]]
-    here.next_corner, here.start, here.end = 0, parent.end, parent.end + deferred.size
+    here.start, here.end = parent.end, parent.end + deferred.size
     if here.end > work.deferred.size:
         work.pool.state[OVERFLOWED] = 1
         return
     for index in range(deferred.size):
-        work.deferred[here.start + index] = deferred[index]
+        work.deferred[np.uint64(here.start + index)] = deferred[index]
 
 
 @kernel
-def descend(source: Source, tile: Tile, rules: Rules, work: Scratch) -> None:
-    """Add to the tile's totals all of a source that the stencil does not cover."""
-    pool, depth, size = work.pool, 0, 2 * SMALLEST_BOX
-    while size < 2 * max(tile.heights.shape[0], tile.heights.shape[1]):
-        size *= 2
-    root = work.ancestors[0]  # twice the tile's size, and zeroed by the caller
-    root.half, root.end = 1.0, plant_roots(source, pool, work.deferred)
-    root.kept = pool.state[USED]
+def descend(source: Source, targets: Targets, rules: Rules, work: Scratch) -> None:
+    """Add to the targets' totals all of a source that the stencil does not cover."""
+    pool, depth, done = work.pool, 0, 0
+    root = work.ancestors[0]  # zeroed by the caller
+    root.size, root.half, root.has_rims = 2 * targets.side, 1.0, 1
+    root.end = root.made = plant_roots(source, pool, work.deferred)
     while depth >= 0 and not pool.state[OVERFLOWED]:
         parent = work.ancestors[depth]
         if parent.next_corner == 4:
-            if size >= work.lifetime:
-                release(pool, parent.kept)
-            depth, size = depth - 1, size * 2
+            depth -= 1
             continue
-        corner, half = parent.next_corner, size // 2
+        corner, size = parent.next_corner, parent.size // 2
         parent.next_corner += 1
-        row, column = parent.row + (corner >> 1) * half, parent.column + (corner & 1) * half
-        low, high = _height_range(tile, row, column, half)
-        if low > high:
+        row, column = parent.row + (corner >> 1) * size, parent.column + (corner & 1) * size
+        contents = contents_of(targets, row, column, size, done, targets.points.shape[0])
+        if contents.low > contents.high or (
+            size == LEAF and parent.start == parent.end and not contents.points
+        ):
             continue
-        low, high = rounded_zeta(low, rules.curvature), rounded_zeta(high, rules.curvature)
-        box, kept = _box(tile, row, column, half, low, high), pool.state[USED]
-        candidates = work.deferred[parent.start : parent.end]
-        build_lists(source, pool, candidates, box, half == LEAF, rules, work.lists)
-        if half == LEAF:
-            _visit_leaf(source, tile, row, column, box, rules, work)
+        if contents.points and (size == LEAF or contents.points < FEWEST_INTERPOLATED):
+            last, own = done + contents.points, _for_leaf(source, parent, rules)
+            while done < last and not pool.state[OVERFLOWED]:
+                done += _sum_points(source, targets, parent, done, own, work)
+            continue
+        box = square_box(targets, row, column, size, contents, rules.curvature)
+        own = _for_leaf(source, parent, rules) if size == LEAF else _for_box(rules, size)
+        has_rims = _sort_blocks(source, parent, box, size == LEAF, own, work)
+        if size == LEAF:
+            _sum_cells(source, targets, box, own, work)
         else:
-            depth, size = depth + 1, half
-            here = work.ancestors[depth]
-            here.row, here.column, here.kept = row, column, kept
-            _enter(tile, depth, corner, size, box, rules, work)
-
-
-@kernel
-def scale_totals(
-    heights: NDArray[np.float32], curvature: float, totals: NDArray[np.float64]
-) -> None:
-    for i in range(heights.shape[0]):
-        for j in range(heights.shape[1]):
-            totals[i, j] *= target_scale(log_height(heights[i, j], curvature), curvature)
+            depth += 1
+            work.ancestors[depth].has_rims = has_rims
+            _enter(targets, parent, work.ancestors[depth], box, own, work)

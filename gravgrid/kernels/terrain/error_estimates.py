@@ -1,88 +1,54 @@
-"""Error estimates, and what they make of one source block seen from one box of targets.
+"""Error estimates: the leading term that each approximation leaves out, in mGal.
 
-Each estimate is the leading term that an approximation leaves out, in mGal, and is held to its
-own allowance in the `Budget`. docs/method.md has the reasoning.
+Each is held to its own allowance in the `Budget`. A constant here comes from the Taylor series of
+a column's pull, f = 1/c - 1/r, which is s²/2c at a gentle slope s. The allowances absorb what a
+leading term cannot know, and are fitted by benchmarks/worst_case.py.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, kernel, step
-from gravgrid.kernels.terrain.blocks import Outline
-from gravgrid.kernels.terrain.column import FULL, REFINED, ROUGH
-from gravgrid.kernels.vectors import Lanes, Mask, larger, magnitude, rsqrt, smaller, splat, where
+from gravgrid.kernels.terrain.column import FULL, REFINED, ROUGH, TILT
+from gravgrid.kernels.terrain.rules import Box, Budget, Rules
+from gravgrid.kernels.vectors import (
+    WIDTH,
+    Lanes,
+    Mask,
+    larger,
+    load,
+    magnitude,
+    rough_rsqrt,
+    smaller,
+    store,
+)
 
-Triple = tuple[float, float, float]
 MOST_HEIGHT_NODES = 8
-
-
-class Budget(NamedTuple):
-    scatter: float  # one block's error where signs differ from block to block
-    bias: float  # a block's error per unit of area/distance², where they may all agree
-    across: float  # the same for interpolation across a box
-    upward: float  # and for interpolation in height
-    rim: float  # blurring the cut at a radius
-    rounding: float  # 14-bit square roots
-    curvature: float  # the short form of the column's pull
-    lone: float  # one column, not two, for each prism in the outer part of the stencil
-    panel: float  # one panel of a near cell
-
-
-class Rim(NamedTuple):
-    """A radius, as a chord, and the range of ζ on the ground along it."""
-
-    distance: float
-    low: float
-    high: float
-
-
-class Rules(NamedTuple):
-    budget: Budget
-    inner: Rim  # its distance is negative if there is none
-    outer: Rim
-    curvature: float
-    strength: float  # G ρ of the densest cell, in mGal/m
-    cell_radius: float
-
-
-class Box(NamedTuple):
-    """Targets within an oriented box on the ground and a range of ζ."""
-
-    centre: Triple
-    axes: tuple[Triple, Triple, Triple]  # two level ones, then the vertical
-    half: Triple
-    low: float
-    high: float
-    guard: float  # ground nearer than this must be taken cell by cell
-    stencil: tuple[int, int, int, int]  # top, bottom, left, right of the cells the stencil covers
-
-
-class Outlook(NamedTuple):
-    """What follows from a box alone."""
-
-    is_leaf: bool  # its targets are evaluated one by one, not interpolated
-    radius: float
-    least_gap: float
-    inner_blur: float  # the largest block that may straddle that rim here; 0 for none
-    outer_blur: float
-
-
-# Actions: what a box does with a block. Those before OPEN are also the interaction lists' rows.
-# LIGHT blocks are small enough for 14-bit square roots, and HEAVY ones are not.
-LIGHT, HEAVY, BLUR, CUT, NEAR, DEFER, OPEN, DROP = range(8)
-
-
-@inline
-def _distances(box: Box, block: Outline) -> tuple[Lanes, Lanes]:
-    """From a block's centre to the nearest and the farthest point of the box."""
-    x, y, z = block.cx - box.centre[0], block.cy - box.centre[1], block.cz - box.centre[2]
-    nearest = farthest = splat(1e-12)
-    for index in range(3):
-        axis = box.axes[index]
-        offset = magnitude(x * axis[0] + y * axis[1] + z * axis[2])
-        near, far = larger(offset - box.half[index], 0.0), offset + box.half[index]
-        nearest, farthest = nearest + near * near, farthest + far * far
-    return nearest * rsqrt(nearest), farthest * rsqrt(farthest)
+APART = 1.7  # block radii; nearer, the series in its moments converges too slowly to be judged
+_SQUARE_CAP = 0.4  # s² at which f's derivatives along the ground stop growing as s²
+_BULGE_CAP = 0.4  # and s at which ∂³f/∂t∂c² stops growing as s
+_SKEW, _SKEW_CAP = 1.5, 0.22  # ∂³f/∂t³ / 6 is 1.5 s/c⁴, and at most 0.33/c⁴
+_LOPSIDED = 5.0  # ∂³f/∂c³ / 6 is 5 s²/c⁴
+_PEAKED = 0.375  # ∂⁴f/∂t⁴ / 24
+# Two Gauss points a side miss side⁴ ∂⁴f/4320, or 0.19 s² radius⁴/c⁵. Thrice that also bounds the
+# cross term with the block's own slope, whose square is in `peaked`.
+_BULK = 0.6
+# A square's series misses side⁴ (f_xxxx/1920 + f_xxyy/576 + f_yyyy/1920), most along a diagonal.
+_SERIES_BULK, _SERIES_APART = 0.44, 2.2  # and from this many radii on, the terms fall fivefold
+# The two forms differ by κ (2 atanh y - 2y - y³/2 - TILT s (1 - y/s)), where y = s/√(1 + s²).
+# These are the pieces of a bound on that, which tests/terrain/test_estimates.py checks.
+_CUBIC, _CUBIC_CAP, _QUINTIC, _LINEAR, _LINEAR_CAP, _LOG_LEAD = 0.06, 0.0012, 0.05, 0.13, 0.5, 2.5
+_FLOAT32_NOISE = 2.5e-7  # of G ρ reach: 2π times 4e-8, the RMS rounding of a root
+_ROUGH_REACH = 15_000.0  # metres, at which the κ²c³ that the rough grade drops is 0.0004 mGal
+# One column misses 0.4 radius²/c² of a cell's pull, and a rim's cells pull with 9 G ρ radius.
+_ONE_COLUMN = 4.0
+_EDGE_PULL = 10.0  # of G ρ gap, along an edge by the target: 2 ln(length/distance), for 1/150
+_GAP_STEP = 1.05  # of the search for the least gap
+_LEAST_BLUR = 4.1  # cell radii: a block of 4 by 4 cells. Smaller ones save nothing
+_LEAST_BLURRED_RIM = 14.0  # cell radii; a smaller rim has too few cells for their errors to cancel
 
 
 @inline
@@ -91,171 +57,169 @@ def relief_between(box: Box, low: Any, high: Any) -> Any:
 
 
 @inline
-def is_resolved(block: Outline, distance: Lanes, relief: Lanes, rules: Rules) -> Mask:
-    """Whether four columns can stand for a block at this distance."""
-    near = 1.0 / distance
-    slope, near2 = relief * near + distance * (0.5 * rules.curvature), near * near
-    square = smaller(slope * slope, 0.4)
+def is_resolved(block: Any, nearest: Lanes, typical: Lanes, relief: Lanes, rules: Rules) -> Mask:
+    """Whether four columns can stand for a block, at its nearest target and at a typical one."""
+    near, usual = 1.0 / nearest, 1.0 / typical
+    slope, near2 = relief * near + nearest * (0.5 * rules.curvature), near * near
+    square = smaller(slope * slope, _SQUARE_CAP)
     # Third moments: height² by offset (lean) and height by offset² (bulge).
-    scatter = (block.lean + block.bulge * smaller(slope, 0.4)) * near2 * near2
+    scatter = (block.lean + block.bulge * smaller(slope, _BULGE_CAP)) * near2 * near2
     # Height³ (skew) and offset³ (lopsided), then the fourth moments of both.
-    third = block.skew * smaller(slope, 0.25) * 1.2 + block.lopsided * square * 5
-    fourth = block.peaked * 0.4 + block.bulk * square * 0.6
-    is_apart = distance > block.radius * 1.7
-    bias = (third + fourth * near) * near2
+    third = block.skew * smaller(slope, _SKEW_CAP) * _SKEW + block.lopsided * square * _LOPSIDED
+    fourth = block.peaked * _PEAKED + block.bulk * square * _BULK
+    bias = (third + fourth * usual) * usual * usual
+    is_apart = nearest > block.radius * APART
     return is_apart & (scatter <= rules.budget.scatter) & (bias <= rules.budget.bias)
 
 
 @inline
-def _is_smooth(box: Box, least_gap: float, gap: Any, relief: Any, rules: Rules) -> Any:
-    """Whether a polynomial of degree 6 across the box can follow ground `gap` away."""
+def are_prisms_resolved(radius: float, chord2: Lanes, rise: Lanes, rules: Rules) -> Mask:
+    """`is_resolved` for level cells that are summed by their series."""
+    near = rough_rsqrt(chord2)
+    slope = magnitude(rise) * near + chord2 * near * (0.5 * rules.curvature)
+    bulk = rules.strength * (radius * radius) ** 2 * _SERIES_BULK
+    bias = smaller(slope * slope, _SQUARE_CAP) * near * near * near * bulk
+    return (chord2 > (_SERIES_APART * radius) ** 2) & (bias <= rules.budget.bias)
+
+
+@inline
+def are_rectangles(radius: float, distortion: float, relief: float, rules: Rules) -> bool:
+    """Whether the prisms beside a target may be taken as rectangular, on a flat Earth.
+
+    `distortion` is the metres by which their corners are not. Curvature adds less than κ times
+    the area, and κ times the rise of a pull that is less than a slab's.
+    """
+    curved = rules.curvature * radius * (radius + relief) * math.pi
+    return bool(rules.strength * (_EDGE_PULL * distortion + curved) <= rules.budget.panel)
+
+
+@inline
+def suits_one_column(cell: Any, rules: Rules) -> bool:
+    """Whether a level cell on a rim can do with one column."""
+    rim = rules.inner.distance if rules.inner.distance > 0 else rules.outer.distance
+    error = _ONE_COLUMN * rules.strength * cell.radius**3 / rim**2
+    return bool(cell.high == cell.low and error <= rules.budget.rim)
+
+
+@inline
+def is_smooth(box: Box, gap: Any, relief: Any, rules: Rules) -> Any:
+    """Whether a polynomial of degree 6 across the box can follow ground `gap` away.
+
+    That ground pulls with about G ρ s² times its distance, and Chebyshev's series loses a factor
+    of half the box over twice the distance with each degree.
+    """
     distance = gap + 0.5 * smaller(box.half[0], box.half[1])
     near = 1.0 / distance
     slope = smaller(relief * near + distance * (0.5 * rules.curvature), 1.0)
     ratio = near * (0.5 * larger(box.half[0], box.half[1]))
     cube = ratio * ratio * ratio
-    error = distance * slope * slope * cube * cube * ratio * rules.strength
-    return (gap >= least_gap) & (error <= rules.budget.across)
+    return distance * slope * slope * cube * cube * ratio * rules.strength <= rules.budget.across
 
 
 @inline
-def _height_error(box: Box, gap: float, nodes: int, rules: Rules) -> float:
+def _height_ratio(box: Box, gap: float) -> float:
+    """What Chebyshev's series in height loses with each degree. Its poles are at ±i gap."""
     half = 0.5 * (box.high - box.low)
-    return rules.strength * gap * (half / (gap + math.sqrt(gap**2 + half**2))) ** nodes
+    return half / (gap + math.sqrt(gap**2 + half**2))
 
 
-@step
+@inline
 def height_nodes(box: Box, gap: float, rules: Rules) -> int:
     """How many heights interpolate the pull of ground `gap` away."""
-    nodes = 2
-    while nodes < MOST_HEIGHT_NODES and _height_error(box, gap, nodes, rules) > rules.budget.upward:
-        nodes += 1
+    nodes, ratio = 1, _height_ratio(box, gap)
+    error = rules.strength * gap * ratio
+    while nodes < MOST_HEIGHT_NODES and error > rules.budget.upward:
+        nodes, error = nodes + 1, error * ratio
     return nodes
 
 
 @inline
-def _least_gap(box: Box, rules: Rules) -> float:
-    gap: float = larger(box.half[0], box.half[1])
-    while _height_error(box, gap, MOST_HEIGHT_NODES, rules) > rules.budget.upward:
-        gap *= 1.1
+def least_gap(box: Box, rules: Rules) -> float:
+    gap: float = larger(larger(box.half[0], box.half[1]), box.guard)
+    while rules.strength * gap * _height_ratio(box, gap) ** MOST_HEIGHT_NODES > rules.budget.upward:
+        gap *= _GAP_STEP
     return gap
 
 
-@kernel
+@step
 def blur_for(relief: float, distance: float, rules: Rules) -> float:
     """The largest block whose columns may be weighted across a rim; 0 if each cell matters.
 
     The error goes as the pull per area times size^1.5 √distance, both for a cliff that touches
     the rim and for the scatter of cell centres about it.
     """
-    if distance <= 0:
+    if distance <= _LEAST_BLURRED_RIM * rules.cell_radius:
         return 0.0
     slope = larger(relief, 1e-3) / distance
     shape = smaller(0.5 * slope * (slope + rules.curvature * distance), 1.0)
     size = (rules.budget.rim * math.sqrt(distance) / (rules.strength * shape)) ** (2 / 3)
-    return size if size > 4.1 * rules.cell_radius and distance > 14 * rules.cell_radius else 0.0
+    return size if size > _LEAST_BLUR * rules.cell_radius else 0.0
 
 
-@inline
-def _interpolated_blur(box: Box, outlook: Outlook, rim: Rim, typical: float, rules: Rules) -> float:
-    # One box takes a whole rim: part of one would not vary smoothly across it.
-    relief = relief_between(box, rim.low, rim.high)
-    blur = blur_for(smaller(relief, typical), rim.distance, rules)
-    is_smooth = _is_smooth(
-        box, outlook.least_gap, 0.9 * rim.distance - 2 * outlook.radius, relief, rules
-    )
-    if blur == 0 or not (outlook.is_leaf or (outlook.radius <= 7 * blur and is_smooth)):
-        return 0.0
-    return smaller(blur, 0.08 * rim.distance)
-
-
-@step
-def outlook_of(box: Box, is_leaf: bool, rim_reliefs: tuple[float, float], rules: Rules) -> Outlook:
-    radius = math.sqrt(box.half[0] ** 2 + box.half[1] ** 2)
-    bare = Outlook(is_leaf, radius, 0.0 if is_leaf else _least_gap(box, rules), 0.0, 0.0)
-    inner = _interpolated_blur(box, bare, rules.inner, rim_reliefs[0], rules)
-    outer = _interpolated_blur(box, bare, rules.outer, rim_reliefs[1], rules)
-    return Outlook(is_leaf, radius, bare.least_gap, inner, outer)
-
-
-class View(NamedTuple):
-    """Sixteen blocks as a box sees them."""
-
-    action: Lanes
-    nearest: Lanes
-    relief: Lanes
-    crosses_inner: Mask
-    crosses_outer: Mask
-
-
-@inline
-def _stencil_overlap(box: Box, block: Outline) -> tuple[Mask, Mask]:
-    """Whether the stencil covers any of a block's cells, and whether it covers all."""
-    top, bottom, left, right = box.stencil
-    row, column, size = block.row, block.column, magnitude(block.size)
-    some = (row < bottom) & (row + size > top) & (column < right) & (column + size > left)
-    every = (row >= top) & (row + size <= bottom) & (column >= left) & (column + size <= right)
-    return some & (bottom > top), every
-
-
-@inline
-def against_rims(block: Outline, box: Box, rules: Rules) -> tuple[Lanes, Mask, Mask, Mask]:
-    """The distance, and whether a block crosses the inner rim, the outer, or lies outside them."""
-    nearest, farthest = _distances(box, block)
-    # How far the centres of its cells may be from its own, rounding included.
-    spread = block.radius * where(magnitude(block.size) == 1.0, 0.002, 1.0) + farthest * 1e-6
-    inner, outer = rules.inner.distance, rules.outer.distance
-    is_outside = (nearest - spread > outer) | (farthest + spread <= inner)
-    return nearest, (nearest - spread <= inner) & (inner > 0), farthest + spread > outer, is_outside
-
-
-@inline
-def largest_light(rules: Rules) -> float:
-    """The radius of the blocks whose pulls, rounded to 14 bits, scatter as much as is allowed."""
-    return rules.budget.rounding / (4.2e-5 * rules.strength)
-
-
-@inline
-def classify(block: Outline, box: Box, outlook: Outlook, rules: Rules) -> View:
-    """What the box should do with each block. A later action overrules an earlier one."""
-    nearest, crosses_inner, crosses_outer, is_outside = against_rims(block, box, rules)
-    is_cell, can_open = magnitude(block.size) == 1.0, block.size > 0.0
-    blur = where(crosses_outer, outlook.outer_blur, math.inf)
-    blur = smaller(blur, where(crosses_inner, outlook.inner_blur, math.inf))
-    gap, relief = nearest - block.radius, relief_between(box, block.low, block.high)
-    is_guarded = (gap < box.guard) & (box.guard > 0)
-    touches_stencil, is_in_stencil = _stencil_overlap(box, block)
-    is_coarse = ~is_resolved(block, nearest, relief, rules) | touches_stencil | is_guarded
-
-    action = where(block.radius <= largest_light(rules), LIGHT, HEAVY)
-    action = where(crosses_inner | crosses_outer, BLUR, action)
-    action = where(is_cell & (blur == 0.0), CUT, action)
-    action = where(is_cell & is_coarse, NEAR if outlook.is_leaf else DEFER, action)
-    action = where(can_open & (is_coarse | (block.radius > blur)), OPEN, action)
-    if outlook.is_leaf:
-        action = where(is_in_stencil, DROP, action)
-    else:
-        is_rough = ~_is_smooth(box, outlook.least_gap, gap, relief, rules)
-        later = where(can_open & (block.radius > 0.7 * outlook.radius), OPEN, DEFER)
-        action = where(is_rough | touches_stencil | (blur == 0.0), later, action)
-    action = where(is_outside | ((relief == 0.0) & ~is_guarded), DROP, action)
-    return View(action, nearest, relief, crosses_inner, crosses_outer)
+@kernel
+def largest_blurred(relief: float, distance: float, rules: Rules) -> float:
+    return blur_for(relief, distance, rules)
 
 
 @inline
 def short_form_error(slope: Lanes, angle: Any) -> Lanes:
     """What the short form of a column's pull misses, per unit of G ρ A κ, this angle away."""
-    steep = smaller(slope * slope * slope * 0.04, larger(slope * 0.4 - 2.5, 0.5))
+    cube = slope * slope * slope
+    gentle = smaller(cube * _CUBIC, _CUBIC_CAP) + cube * slope * slope * _QUINTIC
+    steep = smaller(gentle, larger(smaller(slope * _LINEAR, _LINEAR_CAP), slope * TILT - _LOG_LEAD))
     return steep + smaller(slope, 1.0) * (smaller(slope, 1.0) + angle) * angle
 
 
-@inline
-def grade_for(missed: float, reach: float, is_light: bool, rules: Rules) -> int:
-    """The cheapest grade of pull for columns up to `reach` away.
+@kernel
+def short_form_errors(
+    slopes: NDArray[np.float32], angle: float, errors: NDArray[np.float32]
+) -> None:
+    for at in range(0, slopes.size, WIDTH):
+        store(errors, at, short_form_error(load(slopes, at), angle))
 
-    `missed` is the sum of their G ρ A `short_form_error`.
+
+@kernel
+def rough_roots(squares: NDArray[np.float32], roots: NDArray[np.float32]) -> None:
+    for at in range(0, squares.size, WIDTH):
+        store(roots, at, rough_rsqrt(load(squares, at)))
+
+
+@inline
+def grade_for(missed: float, noise: float, reach: float, rules: Rules) -> int:
+    """The cheapest grade of pull for blocks up to `reach` away.
+
+    `missed` sums their G ρ A `short_form_error`, and `noise` the squares of their G ρ A / c.
     """
-    is_rounded_away = rules.strength * reach * 1e-7 > rules.budget.rounding
+    is_rounded_away = rules.strength * reach * _FLOAT32_NOISE > rules.budget.rounding
     if missed * rules.curvature > rules.budget.curvature or is_rounded_away:
         return FULL
-    return ROUGH if is_light and reach < 15_000 else REFINED
+    # Each block has eight roots, of a quarter of its mass each.
+    is_light = rules.roots.scatter * math.sqrt(0.5 * noise) <= rules.budget.rounding
+    return ROUGH if is_light and reach < _ROUGH_REACH else REFINED
+
+
+@inline
+def with_share(rules: Rules, share: float) -> Rules:
+    """The rules for a part of the sum that may use this much of each allowance."""
+    budget, root = rules.budget, math.sqrt(share)  # errors of either sign add as squares
+    scaled = Budget(
+        budget.scatter * root,
+        budget.bias * share,
+        budget.across * share,
+        budget.upward * share,
+        budget.rim,
+        budget.rounding,
+        budget.curvature,
+        budget.lone,
+        budget.panel,
+    )
+    return Rules(
+        scaled,
+        rules.inner,
+        rules.outer,
+        rules.curvature,
+        rules.strength,
+        rules.cell_radius,
+        rules.roots,
+        rules.cover,
+    )

@@ -134,6 +134,22 @@ def length(vector: Quad) -> float:
     return math.sqrt(dot(vector, vector))
 
 
+@inline
+def moved(patch: Patch, u: float, v: float) -> Patch:
+    """The same ground, round another of its places."""
+    along = patch.u + patch.uu * (2 * u) + patch.uv * v
+    down = patch.v + patch.vv * (2 * v) + patch.uv * u
+    return Patch(place_on(patch, u, v), along, down, patch.uu, patch.uv, patch.vv)
+
+
+@inline
+def in_cells(patch: Patch, offset: Quad) -> tuple[float, float]:
+    """The columns and rows that make up an offset along the ground."""
+    uu, uv, vv = dot(patch.u, patch.u), dot(patch.u, patch.v), dot(patch.v, patch.v)
+    along, down, scale = dot(offset, patch.u), dot(offset, patch.v), 1 / (uu * vv - uv * uv)
+    return (along * vv - down * uv) * scale, (down * uu - along * uv) * scale
+
+
 @kernel
 def places_at(
     lattice: Lattice,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, kernel, step
 from gravgrid.kernels.terrain.surface import Cells, Quadrant, ceiling_of, height_on, quadrant_of
-from gravgrid.kernels.vectors import larger, smaller
+from gravgrid.kernels.vectors import larger, load, load_square, peak, smaller, total, where
 
 
 class Moments(NamedTuple):
@@ -34,6 +34,7 @@ FIELDS = len(Moments._fields)
 LOW, HIGH = Moments._fields.index("low"), Moments._fields.index("high")
 FINEST_STORED = 2  # smaller blocks are made from the cells when they are needed
 
+CELL_V, CELL_U = (np.indices((4, 4)).reshape(2, -1) - 1.5).astype(np.float32)
 # Means across 4 cells of the 6 hat functions φ that reach into them: φ, uφ, φ² and φ by the next.
 _HAT = np.array([1, 7, 8, 8, 7, 1]) / 32
 _HAT_MOMENT = np.array([-11, -59, -24, 24, 59, 11]) / 192
@@ -77,14 +78,15 @@ def _gathered(sums: Moments, piece: Moments, du: float, dv: float) -> Moments:
 
 
 @inline
-def _centred(sums: Moments) -> Moments:
+def _centred(sums: Moments, datum: float) -> Moments:
+    """`datum` is the height that the sums are measured from."""
     share = 1 / sums.mass if sums.mass > 0 else 0.0
     u, v, h = sums.u * share, sums.v * share, sums.h * share
     return Moments(
         sums.mass,
         u,
         v,
-        h,
+        h + datum,
         sums.uu * share - u * u,
         sums.uv * share - u * v,
         sums.vv * share - v * v,
@@ -119,7 +121,7 @@ def _cut_quadrant(mass: float, top: Quadrant, u: float, v: float, ceiling: float
         du, dv = ((index & 7) - 3.5) / 16, ((index >> 3) - 3.5) / 16
         height = smaller(height_on(top, u + du, v + dv), ceiling)
         sums = _gathered(sums, _level_square(mass / 64, height, 1 / 16), du, dv)
-    return _centred(sums)
+    return _centred(sums, 0.0)
 
 
 @step
@@ -134,7 +136,7 @@ def _bilinear_cell(cells: Cells, i: int, j: int) -> Moments:
         elif piece.high > ceiling:
             piece = _cut_quadrant(mass, top, u, v, ceiling)
         sums = _gathered(sums, piece, u, v)
-    return _centred(sums)
+    return _centred(sums, 0.0)
 
 
 @inline
@@ -150,7 +152,7 @@ def _block_of_cells(cells: Cells, top: int, left: int, size: int, bilinear: bool
                 else:
                     piece = _level_square(density, np.float64(cells.heights[i, j]), 1.0)
                 sums = _gathered(sums, piece, across - 0.5 * (size - 1), down - 0.5 * (size - 1))
-    return _centred(sums)
+    return _centred(sums, 0.0)
 
 
 @inline
@@ -208,6 +210,25 @@ def _plain_bilinear_block(cells: Cells, top: int, left: int) -> Moments:
 
 
 @inline
+def _block_of_prisms(cells: Cells, top: int, left: int) -> Moments:
+    """4 by 4 cells at once, measured from the lowest so that float32 will do."""
+    at, pitch = top * cells.heights.shape[1] + left, cells.heights.shape[1]
+    heights, m = load_square(cells.heights, at, pitch), load_square(cells.density, at, pitch)
+    counts = m > 0.0
+    low = -peak(where(counts, 0.0 - heights, -math.inf))
+    high, u, v = peak(where(counts, heights, -math.inf)), load(CELL_U, 0), load(CELL_V, 0)
+    h, f = where(counts, heights - low, 0.0), np.float64
+    mu, mv, mass = m * u, m * v, f(total(m))
+    sums = Moments(
+        mass, f(total(mu)), f(total(mv)), f(total(m * h)),
+        total(mu * u) + mass / 12, f(total(mu * v)), total(mv * v) + mass / 12,
+        f(total(mu * h)), f(total(mv * h)), f(total(m * h * h)), f(total(mu * v * h)),
+        f(low), f(high), f(total(where(counts, 1.0, 0.0))),
+    )  # fmt: skip
+    return _centred(sums, f(low) if mass else 0.0)
+
+
+@inline
 def unpack(blocks: NDArray[np.float32], index: int) -> Moments:
     b, f = blocks[index], np.float64
     return Moments(
@@ -227,12 +248,13 @@ def summarise_cells(cells: Cells, top: int, left: int, blocks: NDArray[np.float3
     """Fill a window of the finest stored level, whose first block is (`top`, `left`)."""
     for i in range(blocks.shape[0]):
         for j in range(blocks.shape[1]):
-            moments = _nothing()
+            row, column = 4 * (top + i) - cells.top, 4 * (left + j) - cells.left
             if cells.bilinear:
-                row, column = 4 * (top + i) - cells.top, 4 * (left + j) - cells.left
                 moments = _plain_bilinear_block(cells, row, column)
-            if moments.mass == 0:
-                moments = block_of_cells(cells, top + i, left + j, 1 << FINEST_STORED)
+                if moments.mass == 0:
+                    moments = _block_of_cells(cells, row, column, 1 << FINEST_STORED, True)
+            else:
+                moments = _block_of_prisms(cells, row, column)
             _pack(blocks[i], j, moments)
 
 
@@ -247,4 +269,4 @@ def merge_blocks(children: NDArray[np.float32], size: int, parents: NDArray[np.f
                 child = unpack(children[2 * i + down], 2 * j + across)
                 if child.mass > 0:
                     sums = _gathered(sums, child, (across - 0.5) * size, (down - 0.5) * size)
-            _pack(parents[i], j, _centred(sums))
+            _pack(parents[i], j, _centred(sums, 0.0))

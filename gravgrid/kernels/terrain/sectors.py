@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, kernel, step
-from gravgrid.kernels.terrain.lattice import Lattice, Patch, dot, patch_at
+from gravgrid.kernels.terrain.lattice import Lattice, Patch, in_cells, patch_at
 from gravgrid.kernels.terrain.surface import Cells, ceiling_of, height_on, quadrant_of
 from gravgrid.kernels.vectors import Quad, load
 
@@ -28,13 +28,6 @@ class LocalFrames(NamedTuple):
     indices: Floats  # (points, sectors, samples, 2): rows and columns; if empty, found linearly
 
 
-@inline
-def _in_cells(patch: Patch, offset: Quad) -> tuple[float, float]:
-    uu, uv, vv = dot(patch.u, patch.u), dot(patch.u, patch.v), dot(patch.v, patch.v)
-    along, down, scale = dot(offset, patch.u), dot(offset, patch.v), 1 / (uu * vv - uv * uv)
-    return (down * uu - along * uv) * scale, (along * vv - down * uv) * scale
-
-
 @step
 def _find(lattice: Lattice, place: Quad) -> tuple[float, float, Patch]:
     """A place's row and column by Newton's method, linear beyond the lattice."""
@@ -44,7 +37,7 @@ def _find(lattice: Lattice, place: Quad) -> tuple[float, float, Patch]:
     for _ in range(4):
         row, column = min(max(row, lattice.top), bottom), min(max(column, lattice.left), right)
         patch = patch_at(lattice, row, column)
-        down, across = _in_cells(patch, place - patch.centre)
+        across, down = in_cells(patch, place - patch.centre)
         row, column = row + down, column + across
         if abs(down) + abs(across) < 1:
             break
@@ -88,7 +81,7 @@ def add_sector_means(
             x, y = offsets[sector, 0, 0], offsets[sector, 0, 1]
             drop = load(frame, 12) * (0.5 * ring.sag * (x * x + y * y))
             row, column, patch = _find(lattice, load(frame, 0) + east * x + north * y - drop)
-            (row_x, column_x), (row_y, column_y) = _in_cells(patch, east), _in_cells(patch, north)
+            (column_x, row_x), (column_y, row_y) = in_cells(patch, east), in_cells(patch, north)
             mass = moment = 0.0
             for index in range(1, offsets.shape[1]):
                 to_east, to_north = offsets[sector, index, 0], offsets[sector, index, 1]

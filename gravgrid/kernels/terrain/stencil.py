@@ -1,7 +1,7 @@
-"""The cells round each leaf of a sheet's own grid, as exact prisms.
+"""The cells round each target of a sheet's own grid, from tables by offset.
 
-At a given offset a prism's pull depends on its height alone, and a few thin columns at fixed
-distances reproduce it. The lanes are 16 leaves side by side, which share every offset.
+At a given offset a prism's pull depends on its height alone, so one entry serves a whole row of
+targets. Entries come in groups of one kind, and each patch takes those that suit its slopes.
 """
 
 from typing import Any, NamedTuple
@@ -10,273 +10,230 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.kernels.compile import inline, kernel, step
-from gravgrid.kernels.terrain.column import (
-    FULL,
-    REFINED,
-    ROUGH,
-    inverse_root,
-    pull,
-)
-from gravgrid.kernels.terrain.error_estimates import Rules
-from gravgrid.kernels.terrain.leaves import LEAF
-from gravgrid.kernels.terrain.stencil_grades import grade_of_strip
-from gravgrid.kernels.terrain.stencil_layout import (
+from gravgrid.kernels.terrain.column import FULL, REFINED, ROUGH, long_form
+from gravgrid.kernels.terrain.entries import (
     BASE,
     DROP,
-    FAR_AREA,
-    FAR_CHORD2,
-    LEVEL,
-    LONE_AREA,
-    LONE_BASE,
-    LONE_CHORD2,
-    NEAR_AREA,
-    NEAR_CHORD2,
-    SPARING,
-    STRIP,
-    Interleaved,
-    Singles,
-    Stencil,
-    interleave,
-    leaves_beside,
-    source_at,
-    targets_at,
+    ENTRY_SIZE,
+    EVEN,
+    STEP,
+    TERMS,
+    WEIGHTS,
+    Pair,
+    sum_entries,
 )
-from gravgrid.kernels.terrain.surface import Cells
+from gravgrid.kernels.terrain.patches import PATCH, Ground, source_at
+from gravgrid.kernels.terrain.rules import Rules
+from gravgrid.kernels.terrain.verdicts import LEAF
 from gravgrid.kernels.vectors import (
     WIDTH,
     Lanes,
+    address_of,
+    bits,
+    item,
     load,
+    rough_rsqrt,
+    rsqrt,
     splat,
     store,
+    twice_rsqrt,
+    where,
 )
+
+Singles = NDArray[np.float32]
+TABLE_ROWS = 1 + STEP - TERMS  # an entry's area, and then its terms
+GROUP_SIZE = 128  # entries; they and their sources stay in the first cache along a row
+GROUP = np.dtype(
+    [
+        *[
+            (name, "i8")
+            for name in ("kind", "terms", "start", "count", "zone", "is_near", "is_gated")
+        ],
+        *[(name, "f8") for name in ("least", "most")],  # of the slope in its zone
+        ("drop", "f8"),  # of the horizon, for rough columns
+        ("scale", "f8"),  # from metres to a polynomial's variable
+    ]
+)
+# For each set of a leaf's columns, as bits: 1 in the lanes that are among them.
+_LANES = ((np.arange(256)[:, None] >> np.arange(WIDTH) % LEAF) & 1).astype(np.float32)
+
+
+class Stencil(NamedTuple):
+    """The entries at a few knots across a tile, and how to blend them."""
+
+    groups: NDArray[np.void]  # of GROUP
+    offsets: NDArray[np.int32]  # into the rasters of `Ground`
+    lanes: NDArray[np.uint8]  # (LEAF, entries): as bits, the targets in a leaf's row that it serves
+    tables: Singles  # (row knots, column knots, TABLE_ROWS, entries)
+    row_weights: Singles  # (rows, row knots)
+    column_weights: Singles  # (spans, samples, column knots): a span is summed once for each sample
+    sample_weights: Singles  # (samples, PATCH): and the sums are blended along its one patch
+    span: int  # columns that share a table
+
+
+class Gates(NamedTuple):
+    """For offsets that a rim passes over in the tile: polynomials, positive where they count."""
+
+    ids: NDArray[np.int32]  # each entry's gate
+    terms: Singles  # (rows, gates, terms)
+    powers: Singles  # (terms, columns)
+
+
+class Workspace(NamedTuple):
+    """For the group in hand."""
+
+    table: Singles  # (TABLE_ROWS, GROUP_SIZE)
+    entries: Singles  # (GROUP_SIZE, ENTRY_SIZE)
+    steps: NDArray[np.int64]  # the same memory
+    sums: Singles  # one row's
+
+
+@inline
+def _open_lanes(gates: Gates, gate: int, row: int, column: int) -> Lanes:
+    room = splat(0.0)
+    for term in range(gates.powers.shape[0]):
+        room += load(gates.powers[term], column) * gates.terms[row, gate, term]
+    return where(room > 0.0, 1.0, 0.0)
+
+
+@inline
+def _blend_table(
+    stencil: Stencil, group: Any, row: int, knots: Singles, curvature: float, table: Singles
+) -> int:
+    """Returns how many terms an entry has. A column's others follow from its distance."""
+    tables, count, kind = stencil.tables, group.count, group.kind
+    for i in range(tables.shape[0]):
+        for j in range(knots.size):
+            share = stencil.row_weights[row, i] * knots[j]
+            for line in range(1 + group.terms):
+                known, blend = tables[i, j, line, group.start :], table[line]
+                for at in range(0, count, WIDTH):
+                    before = load(blend, at) if i + j else splat(0.0)
+                    store(blend, at, load(known, at) * share + before)
+    if kind > FULL:
+        return int(group.terms)
+    for at in range(0, count, WIDTH):
+        chord2 = load(table[1], at)
+        drop = chord2 * (0.5 * curvature) if kind == REFINED else splat(group.drop)
+        square = drop * drop + chord2
+        base = rough_rsqrt(square) if kind == ROUGH else twice_rsqrt(square)
+        store(table[1 + BASE - TERMS], at, rsqrt(chord2) if kind == FULL else base)
+        store(table[1 + DROP - TERMS], at, drop)
+    return 1 + DROP - TERMS
 
 
 @step
-def _blend_table(
-    stencil: Stencil, row: int, knots: Singles, curvature: float, grade: int, table: Singles
-) -> None:
-    entries = table.shape[1]
-    for at in range(0, BASE * entries, WIDTH):
-        value = splat(0.0)
-        for i in range(stencil.tables.shape[0]):
-            for j in range(knots.size):
-                start = (i * knots.size + j) * BASE * entries
-                value += load(stencil.tables, start + at) * (stencil.row_weights[row, i] * knots[j])
-        store(table, at, value)
-    for at in range(0, entries, WIDTH):
-        near, far = load(table[NEAR_CHORD2], at), load(table[FAR_CHORD2], at)
-        near_area, far_area = load(table[NEAR_AREA], at), load(table[FAR_AREA], at)
-        mean = (near_area * near + far_area * far) / (near_area + far_area + 1e-20)
-        drop, lone = mean * (0.5 * curvature), load(table[LONE_CHORD2], at)
-        base = near_area * inverse_root(drop * drop + near, grade)
-        store(table[BASE], at, base + far_area * inverse_root(drop * drop + far, grade))
-        store(
-            table[LONE_BASE],
-            at,
-            load(table[LONE_AREA], at) * inverse_root(drop * drop + lone, grade),
-        )
-        store(table[DROP], at, drop)
-
-
-@inline
-def _prism(table: Singles, entry: int, rise: Lanes, curvature: float, grade: int) -> Lanes:
-    at = np.uint64(entry)
-    near, far = table[NEAR_CHORD2, at], table[FAR_CHORD2, at]
-    if grade == FULL:
-        first = pull(splat(near), rise, 0.0, curvature, FULL, 0.0) * table[NEAR_AREA, at]
-        return first + pull(splat(far), rise, 0.0, curvature, FULL, 0.0) * table[FAR_AREA, at]
-    lowered = rise - table[DROP, at]
-    first = inverse_root(lowered * lowered + near, grade) * table[NEAR_AREA, at]
-    second = inverse_root(lowered * lowered + far, grade) * table[FAR_AREA, at]
-    return table[BASE, at] - first - second
-
-
-class _Run(NamedTuple):
-    """One row of sources, as four neighbouring targets of each leaf see it."""
-
-    targets: tuple[Lanes, Lanes, Lanes, Lanes]
-    row: int
-    strip: int
-    entry: int  # of the first target, for the source in the leaf's first column
-    curvature: float
-
-
-@inline
-def _along(
+def _make_entries(
     stencil: Stencil,
-    interleaved: Interleaved,
-    run: _Run,
-    span: tuple[int, int],
-    sums: Any,
-    grade: int,
-) -> Any:
-    """The four targets share every load of a source."""
-    (a, b, c, d), table, curvature = sums, interleaved.table, run.curvature
-    for column in range(span[0], span[1]):
-        at, entry = source_at(stencil, interleaved, run.row, column, run.strip), run.entry + column
-        tops, masses = load(interleaved.tops, at), load(interleaved.masses, at)
-        a += masses * _prism(table, entry, tops - run.targets[0], curvature, grade)
-        b += masses * _prism(table, entry - 1, tops - run.targets[1], curvature, grade)
-        c += masses * _prism(table, entry - 2, tops - run.targets[2], curvature, grade)
-        d += masses * _prism(table, entry - 3, tops - run.targets[3], curvature, grade)
-    return a, b, c, d
-
-
-@inline
-def _lone_terms(table: Singles, entry: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    at = np.uint64(entry)
-    return (
-        splat(table[DROP, at]),
-        splat(table[LONE_CHORD2, at]),
-        splat(table[LONE_AREA, at]),
-        splat(table[LONE_BASE, at]),
-    )
-
-
-@inline
-def _lone(terms: tuple[Lanes, Lanes, Lanes, Lanes], rise: Lanes) -> Lanes:
-    drop, chord2, area, base = terms
-    return base - area * inverse_root((rise - drop) * (rise - drop) + chord2, ROUGH)
-
-
-@inline
-def _along_lone(
-    stencil: Stencil, interleaved: Interleaved, run: _Run, span: tuple[int, int], sums: Any
-) -> Any:
-    """Each target takes over its neighbour's terms in registers: loading them would cost most."""
-    (a, b, c, d), table, entry = sums, interleaved.table, run.entry + span[0]
-    second, third = _lone_terms(table, entry - 1), _lone_terms(table, entry - 2)
-    fourth = _lone_terms(table, entry - 3)
-    for column in range(span[0], span[1]):
-        at, first = (
-            source_at(stencil, interleaved, run.row, column, run.strip),
-            _lone_terms(table, run.entry + column),
-        )
-        tops, masses = load(interleaved.tops, at), load(interleaved.masses, at)
-        a += masses * _lone(first, tops - run.targets[0])
-        b += masses * _lone(second, tops - run.targets[1])
-        c += masses * _lone(third, tops - run.targets[2])
-        d += masses * _lone(fourth, tops - run.targets[3])
-        second, third, fourth = first, second, third
-    return a, b, c, d
-
-
-@inline
-def _sum_four(
-    stencil: Stencil,
-    interleaved: Interleaved,
-    row: int,
-    first: int,
-    strip: int,
+    gates: Gates,
+    group: Any,
+    place: tuple[int, int],
+    knots: Singles,
     curvature: float,
-    grade: int,
-) -> None:
-    rows, columns = stencil.margin
-    width, top, left, right = 2 * (columns + LEAF) - 1, row - row % LEAF, -columns, LEAF + columns
-    targets = (
-        targets_at(interleaved, row, first, strip),
-        targets_at(interleaved, row, first + 1, strip),
-        targets_at(interleaved, row, first + 2, strip),
-        targets_at(interleaved, row, first + 3, strip),
-    )
-    sums = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
-    for source_row in range(top - rows, top + LEAF + rows):
-        entry = (source_row - row + rows + LEAF - 1) * width + width // 2 - first
-        run, start, stop = _Run(targets, source_row, strip, entry, curvature), left, right
-        if grade == SPARING:
-            start = stop = right
-            if abs(source_row - row) <= stencil.close[0]:
-                start, stop = (
-                    max(first - stencil.close[1], left),
-                    min(first + 4 + stencil.close[1], right),
+    space: Workspace,
+) -> tuple[int, Lanes]:
+    """Those that count at a row and column. Returns how many, and the sum of their bases."""
+    (row, column), table, bases = place, space.table, splat(0.0)
+    terms = _blend_table(stencil, group, row, knots, curvature, table)
+    all_lanes, first, kept, last = stencil.lanes[row % LEAF], group.start, 0, 0
+    for index in range(group.count):
+        lanes = item(all_lanes, first + index)
+        weights = load(_LANES, lanes * WIDTH) * item(table, index)
+        if group.is_gated:
+            weights *= _open_lanes(gates, item(gates.ids, first + index), row, column)
+            lanes = bits(weights > 0.0)
+        if lanes:
+            at, offset = np.uint64(kept), item(stencil.offsets, first + index)
+            store(space.entries, kept * ENTRY_SIZE + WEIGHTS, weights)
+            for term in range(terms):
+                space.entries[at, np.uint64(TERMS + term)] = item(
+                    table, (1 + term) * GROUP_SIZE + index
                 )
-            sums = _along_lone(stencil, interleaved, run, (left, start), sums)
-            sums = _along_lone(stencil, interleaved, run, (stop, right), sums)
-        sums = _along(stencil, interleaved, run, (start, stop), sums, max(grade, ROUGH))
-    sum_a, sum_b, sum_c, sum_d = sums
-    store(interleaved.row, first * WIDTH, sum_a)
-    store(interleaved.row, (first + 1) * WIDTH, sum_b)
-    store(interleaved.row, (first + 2) * WIDTH, sum_c)
-    store(interleaved.row, (first + 3) * WIDTH, sum_d)
+            space.steps[at, STEP // 2], last, kept = 4 * (offset - last), offset, kept + 1
+            bases += weights * item(table, (1 + BASE - TERMS) * GROUP_SIZE + index)
+    return kept, bases
+
+
+@inline
+def _sum_patch(
+    ground: Ground, group: Any, row: int, column: int, made: Any, rules: Rules, space: Workspace
+) -> Pair:
+    (count, bases), line, at = made, ground.targets[row], source_at(ground, row, column)
+    targets = (
+        (load(line, column) + group.drop) * group.scale,
+        (load(line, column + WIDTH) + group.drop) * group.scale,
+    )
+    mass = ground.common[row // LEAF, column // PATCH]
+    kind = EVEN if group.kind == ROUGH and group.is_near and mass else group.kind
+    entries = address_of(space.entries, 0), address_of(space.entries, count * ENTRY_SIZE)
+    tops, masses = address_of(ground.tops, at), address_of(ground.masses, at)
+    factor = group.scale if group.kind > FULL else rules.curvature
+    left, right = sum_entries(kind, entries, tops, masses, targets, factor)
+    if kind == EVEN:
+        left, right = (bases - left) * mass, (bases - right) * mass
+    unbiased = 1 / (1 + rules.roots.bias) if group.kind == ROUGH else 1.0
+    return left * unbiased, right * unbiased
 
 
 @inline
 def _sum_row(
     stencil: Stencil,
-    interleaved: Interleaved,
+    gates: Gates,
+    ground: Ground,
+    group: Any,
     row: int,
-    strip: int,
-    sample: int,
-    curvature: float,
-    grade: int,
+    rules: Rules,
+    space: Workspace,
 ) -> None:
-    table, (rows, columns) = interleaved.table, stencil.margin
-    for first in range(0, LEAF, 4):
-        _sum_four(stencil, interleaved, row, first, strip, curvature, grade)
-    start = (2 * (rows + LEAF) - 1) * (2 * (columns + LEAF) - 1)
-    for column in range(LEAF):
-        targets, total = targets_at(interleaved, row, column, strip), splat(0.0)
-        for index in range(stencil.extra.shape[0]):
-            down, across = stencil.extra[index, 0], stencil.extra[index, 1]
-            at = source_at(stencil, interleaved, row + down, column + across, strip)
-            chord2, area = table[NEAR_CHORD2, start + index], table[NEAR_AREA, start + index]
-            each = pull(
-                splat(chord2),
-                load(interleaved.tops, at),
-                targets,
-                curvature,
-                max(grade, ROUGH),
-                0.0,
-            )
-            total += each * load(interleaved.masses, at) * area
-        share = load(stencil.sample_weights[sample], column * WIDTH)
-        store(
-            interleaved.row, column * WIDTH, (load(interleaved.row, column * WIDTH) + total) * share
-        )
-
-
-@step
-def _sum_across(
-    stencil: Stencil,
-    interleaved: Interleaved,
-    row: int,
-    curvature: float,
-    totals: NDArray[np.float64],
-) -> None:
-    """One row of the tile. Its strips share a table unless the cells change shape along it."""
-    blended = LEVEL
-    for strip in range(interleaved.grades.size):
-        grade = interleaved.grades[strip]
-        for sample in range(stencil.sample_weights.shape[0] if grade != LEVEL else 0):
-            if max(grade, ROUGH) != blended or stencil.tables.shape[1] > 1:
-                blended, knots = max(grade, ROUGH), stencil.column_weights[strip, sample]
-                _blend_table(stencil, row, knots, curvature, blended, interleaved.table)
-            if grade == FULL:
-                _sum_row(stencil, interleaved, row, strip, sample, curvature, FULL)
-            elif grade == REFINED:
-                _sum_row(stencil, interleaved, row, strip, sample, curvature, REFINED)
-            else:  # ROUGH or SPARING
-                _sum_row(stencil, interleaved, row, strip, sample, curvature, min(grade, ROUGH))
-            line = totals[strip * STRIP : (strip + 1) * STRIP]
-            for column in range(line.size):
-                line[column] += interleaved.row[(column & 7) * WIDTH + (column >> 3)]
+    # Entries hold 16 lanes' weights. Where gates differ along a row, each half takes its own turn.
+    turns = 2 if group.is_gated and gates.powers.shape[0] > 1 else 1
+    span, slopes = PATCH if turns == 2 else stencil.span, ground.slopes[row // LEAF]
+    for index in range(stencil.sample_weights.shape[0] * turns):
+        (sample, turn), made, made_until = divmod(index, turns), (0, splat(0.0)), 0
+        shares = stencil.sample_weights[sample]
+        for patch in range(slopes.shape[0]):
+            if not group.least <= slopes[patch, group.zone] < group.most:
+                continue
+            column = patch * PATCH
+            if column >= made_until:
+                made_until, place = (column // span + 1) * span, (row, column + turn * WIDTH)
+                knots = stencil.column_weights[column // stencil.span, sample]
+                made = _make_entries(stencil, gates, group, place, knots, rules.curvature, space)
+            left, right = _sum_patch(ground, group, row, column, made, rules, space)
+            if turn == 0:
+                store(space.sums, column, load(space.sums, column) + load(shares, 0) * left)
+            if turn == turns - 1:
+                at = column + WIDTH
+                store(space.sums, at, load(space.sums, at) + load(shares, WIDTH) * right)
 
 
 @kernel
 def apply_stencil(
     stencil: Stencil,
-    cells: Cells,
-    heights: Singles,
-    corner: tuple[int, int],
+    gates: Gates,
+    ground: Ground,
     rules: Rules,
-    interleaved: Interleaved,
+    space: Workspace,
     totals: NDArray[np.float64],
 ) -> None:
-    """Add the stencil's cells to the totals of targets at `heights`, which start at `corner`."""
-    top, left = corner[0] - stencil.margin[0], corner[1] - LEAF * leaves_beside(stencil)
-    interleave(cells, heights, top, left, rules.curvature, interleaved)
-    for first in range(0, heights.shape[0], LEAF):
-        for strip in range(interleaved.grades.size):
-            interleaved.grades[strip] = grade_of_strip(stencil, interleaved, first, strip, rules)
-        for row in range(first, first + LEAF):
-            _sum_across(stencil, interleaved, row, rules.curvature, totals[row])
+    """Add the stencil's cells to the totals."""
+    for row in range(totals.shape[0]):
+        for index in range(stencil.groups.size):
+            _sum_row(stencil, gates, ground, stencil.groups[index], row, rules, space)
+        for column in range(totals.shape[1]):
+            totals[row, column] += space.sums[column]
+        for column in range(space.sums.size):
+            space.sums[column] = 0.0
+
+
+@kernel
+def tabulate_pulls(
+    chord2: Singles, rises: NDArray[np.float64], curvature: float, pulls: Singles
+) -> None:
+    """Fill (rises, columns), for a number of columns that is a multiple of WIDTH."""
+    for index in range(rises.size):
+        for at in range(0, chord2.size, WIDTH):
+            square = load(chord2, at)
+            store(
+                pulls[index], at, long_form(square, rsqrt(square), splat(rises[index]), curvature)
+            )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gravgrid.kernels.compile import inline, step
+from gravgrid.kernels.compile import inline
 
 
 class Cells(NamedTuple):
@@ -34,7 +34,7 @@ def _known(height: float) -> tuple[float, float]:
     return (0.0, 0.0) if math.isnan(height) else (np.float64(height), 1.0)
 
 
-@step
+@inline
 def quadrant_of(cells: Cells, i: int, j: int, down: int, across: int) -> Quadrant:
     """The quarter towards the neighbours `down` and `across` (each ±1); level towards a void."""
     centre = np.float64(cells.heights[i, j])

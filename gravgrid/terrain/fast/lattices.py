@@ -8,6 +8,7 @@ from gravgrid.kernels.terrain.lattice import Lattice, places_at
 
 _LONGEST_STEP = 6000.0  # metres; cubic interpolation is then good to a micrometre
 _WIDEST_ANGLE = 0.06  # degrees of longitude, which matters near a pole
+_MOST_STRETCH = 4.0  # of both, for coarse cells; 30 µm
 _SPARE = 4  # nodes beyond each edge: two to interpolate with, two to take differences with
 
 
@@ -24,11 +25,13 @@ def _derivative(values: Floats, step: float) -> Floats:
 
 def lattice_over(georef: Georeference, window: Window, origin: Floats) -> Lattice:
     row_side, column_side = georef.cell_sides(window)
+    # Errors grow as the fourth power of a step, and matter in proportion to a cell.
+    stretch = min(max(2 * max(row_side, column_side) / _LONGEST_STEP, 1.0), _MOST_STRETCH)
     longest_across = _LONGEST_STEP / column_side
     if georef.grid.is_geographic and georef.grid.transform.a:
         longest_across = min(longest_across, _WIDEST_ANGLE / abs(georef.grid.transform.a))
-    rows, row_step = _nodes(window.top, window.bottom, _LONGEST_STEP / row_side)
-    columns, column_step = _nodes(window.left, window.right, longest_across)
+    rows, row_step = _nodes(window.top, window.bottom, stretch * _LONGEST_STEP / row_side)
+    columns, column_step = _nodes(window.left, window.right, stretch * longest_across)
     places = georef.mesh(rows, columns)
     down = _derivative(places[:, 2:-2], row_step)
     across = _derivative(places[2:-2].swapaxes(0, 1), column_step).swapaxes(0, 1)
@@ -46,3 +49,9 @@ def interpolate(lattice: Lattice, rows: Floats, columns: Floats) -> Floats:
     places = np.empty((rows.size, 4))
     places_at(lattice, rows.astype(float).ravel(), columns.astype(float).ravel(), places)
     return places.reshape(*rows.shape, 4)
+
+
+def interpolated_places(georef: Georeference, rows: Floats, columns: Floats) -> Floats:
+    """As `georef.places`, for many points close together."""
+    window = Window(*(int(end) for at in (rows, columns) for end in (at.min(), at.max())))
+    return interpolate(lattice_over(georef, window.padded(1), np.zeros(3)), rows, columns)[:, :3]

@@ -3,45 +3,80 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gravgrid.geometry.georeference import Footprint
-from gravgrid.geometry.grid import Floats
-from gravgrid.kernels.terrain.blocks import Pool, Source
-from gravgrid.kernels.terrain.error_estimates import Rules
-from gravgrid.kernels.terrain.interaction_lists import InteractionLists
-from gravgrid.kernels.terrain.leaves import new_leaf
-from gravgrid.kernels.terrain.stations import sum_at_stations
+from gravgrid.geometry.georeference import Footprint, Georeference
+from gravgrid.geometry.grid import Floats, Window
+from gravgrid.kernels.terrain.boxes import Targets
+from gravgrid.kernels.terrain.descent import FEWEST_INTERPOLATED, LEAST_SHARE
+from gravgrid.kernels.terrain.interpolation import SMALLEST_BOX
+from gravgrid.kernels.terrain.lattice import Lattice
+from gravgrid.kernels.terrain.near_cells import COLUMN, HEIGHT, LIFT, REACH, ROW, TARGET_FIELDS
 from gravgrid.options.terrain import TerrainOptions
+from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey
-from gravgrid.terrain.fast.sources import box_around, load_source, rules_for, with_enough_room
+from gravgrid.terrain.fast.sources import axes_of, box_around, load_source, rules_for
+from gravgrid.terrain.fast.trees import tree_pull
 from gravgrid.terrain.model.sheets import Sheet
 
-
-def _attempt(
-    source: Source, points: Floats, rules: Rules, pool: Pool, lists: InteractionLists, _: int
-) -> Floats:
-    totals, roots = np.zeros(len(points)), np.empty(pool.blocks.size, np.int32)
-    sum_at_stations(source, points, rules, (pool, lists, new_leaf(), roots), totals)
-    return totals
+_NO_LATTICE = Lattice(np.empty((0, 0, 4)), 0.0, 0.0, 1.0, 1.0)
+_NO_TILE = np.empty((0, 0), np.float32), np.empty((0, 0, 2), np.float32)
+_PARTS = 8  # of a cell's side, by which the points within a crowded leaf are sorted
 
 
-def points_pull(
-    sheet: Sheet,
-    pages: Mapping[PageKey, Blocks],
-    points: Floats,
-    options: TerrainOptions,
-    tolerance: float,
-) -> Floats:
-    """The pull, in mGal, on rows of x, y, z, height, lift and reach."""
-    footprint, totals = Footprint.around(points[:, :3]), np.zeros(len(points))
-    relative = (points - [*footprint.centre, 0, 0, 0]) * [1, 1, 1, 1, sheet.is_bent, 1]
-    guard = float(relative[relative[:, 4] != 0, 5].max(initial=0))
-    box = box_around(footprint, points[:, 3], options, guard)
-    for extent in sheet.georef.reach(sheet.extent, footprint, options.radius):
-        rules = rules_for(sheet, extent, options, tolerance)
-        source, rules = load_source(sheet, extent, pages, footprint.centre, box, rules)
-        totals += with_enough_room(partial(_attempt, source, np.ascontiguousarray(relative), rules))
-    return totals
+def _visiting_order(rows: Floats, columns: Floats, side: int) -> NDArray[np.intp]:
+    """Quarter by quarter: Morton's order."""
+    codes, (down, across) = (
+        np.zeros(rows.size, np.int64),
+        (np.stack([rows, columns]) * _PARTS).astype(int),
+    )
+    for bit in range((side * _PARTS).bit_length()):
+        codes |= (((down >> bit) & 1) * 2 + ((across >> bit) & 1)) << 2 * bit
+    return np.argsort(codes, kind="stable")
+
+
+class Scatter:
+    """Rows of x, y, z, height, lift, reach, row and column, close together on `georef`."""
+
+    def __init__(self, georef: Georeference, points: Floats) -> None:
+        self._footprint = Footprint.around(points[:, :3])
+        rows, columns = points[:, -2:].T
+        corner = np.floor([rows.min(), columns.min()])
+        rows, columns = rows - corner[0], columns - corner[1]
+        top, left, origin = int(corner[0]), int(corner[1]), self._footprint.centre
+        side = max(1 << int(max(rows.max(), columns.max())).bit_length(), SMALLEST_BOX)
+        lattice = _NO_LATTICE
+        if len(points) >= FEWEST_INTERPOLATED:
+            lattice = lattice_over(georef, Window(0, side, 0, side).shifted(top, left), origin)
+        table = np.zeros((len(points), TARGET_FIELDS))
+        table[:, :3], table[:, HEIGHT : REACH + 1] = points[:, :3] - origin, points[:, 3:-2]
+        table[:, ROW], table[:, COLUMN] = rows, columns
+        self._order = _visiting_order(rows, columns, side)
+        axes, shaped = axes_of(self._footprint), np.empty((1, len(points)))
+        self._targets = Targets(
+            top, left, side, lattice, *_NO_TILE, table[self._order], axes, shaped
+        )
+
+    def pull(
+        self,
+        sheet: Sheet,
+        pages: Mapping[PageKey, Blocks],
+        options: TerrainOptions,
+        tolerance: float,
+    ) -> Floats:
+        """In mGal, before the factor 1 + κ height."""
+        points, totals = self._targets.points.copy(), np.zeros(self._order.size)
+        points[:, LIFT] *= sheet.is_bent
+        guard = float(points[points[:, LIFT] != 0, REACH].max(initial=0))
+        box = box_around(self._footprint, points[:, HEIGHT], options, guard)
+        for extent in sheet.georef.reach(sheet.extent, self._footprint, options.radius):
+            rules = rules_for(sheet, extent, options, tolerance)
+            source, rules = load_source(
+                sheet, extent, pages, self._footprint.centre, box, rules, LEAST_SHARE
+            )
+            totals[self._order] += tree_pull(source, self._targets._replace(points=points), rules)[
+                0
+            ]
+        return totals

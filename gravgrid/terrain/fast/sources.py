@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,43 +13,59 @@ from numpy.typing import NDArray
 from gravgrid.constants import MGAL, G
 from gravgrid.geometry.georeference import Footprint
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.kernels.terrain.blocks import BLOCK, LEVEL, OVERFLOWED, Pool, Source
-from gravgrid.kernels.terrain.error_estimates import Box, Budget, Rim, Rules, blur_for
+from gravgrid.kernels.terrain.blocks import LEVEL, Source
+from gravgrid.kernels.terrain.error_estimates import largest_blurred, rough_roots
 from gravgrid.kernels.terrain.interaction_lists import (
     NEEDS_CHILDREN,
     ON_INNER_RIM,
     ON_OUTER_RIM,
-    InteractionLists,
-    new_lists,
     survey_level,
 )
 from gravgrid.kernels.terrain.moments import FIELDS, FINEST_STORED, HIGH, LOW
+from gravgrid.kernels.terrain.rules import Box, Budget, Cover, Rim, Roots, Rules, Triple
 from gravgrid.kernels.terrain.surface import Cells
 from gravgrid.kernels.vectors import WIDTH
 from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey, Pyramid
+from gravgrid.terrain.fast.trees import new_pool
 from gravgrid.terrain.model.sheets import Sheet
 
-# Shares of the tolerance, set so that the worst terrains in tests/terrains.py use about half.
+# Shares of the tolerance, fitted with benchmarks/worst_case.py.
 SHARES = Budget(
     scatter=0.15,
     bias=1.0,
     across=0.15,
     upward=0.08,
     rim=0.3,
-    rounding=0.06,
+    rounding=0.075,
     curvature=0.3,
-    lone=0.3,
-    panel=0.01,
+    lone=0.1,
+    panel=0.05,
 )
 _NOTHING = np.empty((0, 0), np.float32)
 _NO_CELLS = Cells(_NOTHING, _NOTHING, _NOTHING, 0, 0, False)
 _NOWHERE = Window(0, 0, 0, 0)
+_NO_COVER = Cover(0.0, 0.0, -1.0, math.inf)
 
 
 def zeta(height: float, curvature: float) -> float:
     return math.log1p(height * curvature) / curvature if curvature else float(height)
+
+
+def axes_of(footprint: Footprint) -> tuple[Triple, Triple, Triple]:
+    along, down, up = (tuple(axis) for axis in footprint.axes.tolist())
+    return along, down, up
+
+
+@cache
+def _roots() -> Roots:
+    """Measured, since each maker's CPUs guess in their own way. The errors repeat from 4 on."""
+    squares = np.geomspace(1, 4, 1 << 15, endpoint=False, dtype=np.float32)
+    roots = np.empty_like(squares)
+    rough_roots(squares, roots)
+    errors = roots * np.sqrt(squares.astype(float)) - 1
+    return Roots(float(errors.mean()), float(errors.std()))
 
 
 def box_around(
@@ -58,43 +75,24 @@ def box_around(
     low, high = (
         zeta(float(h), options.earth_curvature) for h in (np.nanmin(heights), np.nanmax(heights))
     )
-    along, down, up = (tuple(axis) for axis in footprint.axes.tolist())
     x, y, z = (footprint.half + 1e-3 * footprint.half.max()).tolist()
     # Rounded as the blocks' ranges are, so that level ground compares equal.
     low, high = np.array([low, high], np.float32).tolist()
-    return Box((0.0, 0.0, 0.0), (along, down, up), (x, y, z), low, high, guard, (0, 0, 0, 0))
+    return Box((0.0, 0.0, 0.0), axes_of(footprint), (x, y, z), low, high, guard, (0, 0, 0))
 
 
 def rules_for(sheet: Sheet, extent: Window, options: TerrainOptions, tolerance: float) -> Rules:
     inner, outer = (Rim(chord, -math.inf, math.inf) for chord in options.chords(sheet.georef))
-    # Under a tight tolerance, more levels of the tree each use their share.
-    allowed = tolerance * min(1.0, (tolerance / 0.01) ** 0.2)
-    budget = Budget(*(share * allowed for share in SHARES))
+    budget = Budget(*(share * tolerance for share in SHARES))
     cell_radius = 0.5 * math.hypot(*sheet.georef.cell_sides(extent))
-    return Rules(
-        budget, inner, outer, options.earth_curvature, G / MGAL * sheet.density, cell_radius
-    )
+    curvature, strength = options.earth_curvature, G / MGAL * sheet.density
+    return Rules(budget, inner, outer, curvature, strength, cell_radius, _roots(), _NO_COVER)
 
 
 def finest_rim_block(sheet: Sheet, options: TerrainOptions, tolerance: float) -> float:
     """The radius of the blocks that the outer rim would need among the highest mountains."""
     rules = rules_for(sheet, sheet.extent, options, tolerance)
-    return blur_for(7000.0, rules.outer.distance, rules)
-
-
-def new_pool(capacity: int) -> tuple[Pool, InteractionLists]:
-    return Pool(np.empty(capacity, BLOCK), np.zeros(3, np.int64)), new_lists(capacity)
-
-
-def with_enough_room(attempt: Callable[[Pool, InteractionLists, int], Floats]) -> Floats:
-    """Repeat a computation, with a larger pool and the count of failures, until its blocks fit."""
-    failures = 0
-    while True:
-        pool, lists = new_pool(150_000 << failures)
-        result = attempt(pool, lists, failures)
-        if not pool.state[OVERFLOWED]:
-            return result
-        failures += 1
+    return largest_blurred(7000.0, rules.outer.distance, rules)
 
 
 def _narrowed(rim: Rim, moments: NDArray[np.float32], curvature: float) -> Rim:
@@ -123,11 +121,20 @@ def _with_levels(source: Source, stored: list[Blocks], top: int) -> Source:
     return source._replace(moments=moments, levels=levels)
 
 
-def _survey(source: Source, blocks: Blocks, box: Box, rules: Rules) -> NDArray[np.uint8]:
+def _survey(
+    source: Source, blocks: Blocks, box: Box, rules: Rules, share: float
+) -> NDArray[np.uint8]:
     flags = np.zeros(blocks.window.shape, np.uint8)
     alone = _with_levels(source, [blocks], blocks.level)
     survey_level(
-        alone, blocks.level, box, rules, new_pool(WIDTH)[0], np.arange(WIDTH, dtype=np.int32), flags
+        alone,
+        blocks.level,
+        box,
+        rules,
+        share,
+        new_pool(WIDTH),
+        np.arange(WIDTH, dtype=np.int32),
+        flags,
     )
     return flags
 
@@ -139,8 +146,12 @@ def load_source(
     origin: Floats,
     box: Box,
     rules: Rules,
+    share: float,
 ) -> tuple[Source, Rules]:
-    """The sheet within `extent` as `box` needs it, and the rules with its rims' heights."""
+    """The sheet within `extent` as `box` needs it, and the rules with its rims' heights.
+
+    `share` is the least part of the allowances that a part of the box will hold its blocks to.
+    """
     pyramid = Pyramid(sheet, extent, pages)
     lattice = lattice_over(sheet.georef, extent, origin)
     top = max(FINEST_STORED, (max(extent.shape) // 8).bit_length())
@@ -156,7 +167,7 @@ def load_source(
             }
             rules = rules._replace(**rims)
         if not (pyramid.holds_cells and window.size > 1000):  # else there is nothing left to save
-            flags = _survey(source, blocks, box, rules)
+            flags = _survey(source, blocks, box, rules, share)
             window = _bounds(flags & NEEDS_CHILDREN > 0, window)
             for name, flag in list(open_rims.items()):
                 is_on_rim = flags & flag > 0

@@ -2,103 +2,95 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
-from gravgrid.kernels.terrain.blocks import Pool, Source
-from gravgrid.kernels.terrain.descent import (
-    ANCESTOR,
-    Scratch,
-    Tile,
-    descend,
-    measure_leaves,
-    scale_totals,
-)
-from gravgrid.kernels.terrain.error_estimates import MOST_HEIGHT_NODES, Rules
-from gravgrid.kernels.terrain.interaction_lists import InteractionLists
+from gravgrid.kernels.terrain.blocks import Source
+from gravgrid.kernels.terrain.boxes import Targets, measure_leaves
 from gravgrid.kernels.terrain.interpolation import SMALLEST_BOX
-from gravgrid.kernels.terrain.leaves import LEAF, new_leaf, new_points
-from gravgrid.kernels.terrain.stencil import apply_stencil
-from gravgrid.kernels.terrain.stencil_layout import new_interleaved
-from gravgrid.kernels.terrain.sums import NODES
+from gravgrid.kernels.terrain.near_cells import TARGET_FIELDS
+from gravgrid.kernels.terrain.rules import Rules
+from gravgrid.kernels.terrain.verdicts import LEAF
 from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey
-from gravgrid.terrain.fast.sources import box_around, load_source, rules_for, with_enough_room
-from gravgrid.terrain.fast.stencils import margin_for, stencil_for
+from gravgrid.terrain.fast.sources import axes_of, box_around, load_source, rules_for
+from gravgrid.terrain.fast.stencil import summing
+from gravgrid.terrain.fast.trees import tree_pull
 from gravgrid.terrain.model.sheets import Sheet, Singles
 
-_LIFETIME = 256  # cells; wider boxes would make fewer blocks twice, but outgrow the CPU's cache
+_NO_POINTS = np.empty((0, TARGET_FIELDS))
+_SHARE = 0.3  # larger boxes have less, but take nothing near the tile
 
 
-def _new_tile(georef: Georeference, window: Window, heights: Singles, origin: Floats) -> Tile:
-    whole = window.coarsened(SMALLEST_BOX).refined(SMALLEST_BOX)
-    padded = np.full(whole.shape, np.nan, np.float32)
-    padded[window.within(whole)] = heights
-    ranges = np.empty((whole.shape[0] // LEAF, whole.shape[1] // LEAF, 2), np.float32)
-    measure_leaves(padded, ranges)
-    side = 1 << (max(whole.shape) - 1).bit_length()
-    square = Window(0, side, 0, side).shifted(whole.top, whole.left)
-    lattice = lattice_over(georef, square.padded(2 * LEAF), origin)
-    return Tile(padded, whole.top, whole.left, lattice, (0, 0), ranges, np.zeros(whole.shape))
+class Tile:
+    """Targets at `heights` over the cells of `window`, which is padded to whole smallest boxes."""
 
+    def __init__(self, georef: Georeference, window: Window, heights: Singles) -> None:
+        self._georef, self._window, self._heights = georef, window, heights
+        self._whole = whole = window.coarsened(SMALLEST_BOX).refined(SMALLEST_BOX)
+        self._footprint, self._sides = georef.footprint(whole), georef.cell_sides(whole)
+        padded = np.full(whole.shape, np.nan, np.float32)
+        padded[window.within(whole)] = heights
+        ranges = np.empty((*whole.coarsened(LEAF).shape, 2), np.float32)
+        measure_leaves(padded, ranges)
+        side = 1 << (max(whole.shape) - 1).bit_length()
+        square = Window(0, side, 0, side).shifted(whole.top, whole.left)
+        lattice = lattice_over(georef, square.padded(LEAF), self._footprint.centre)
+        axes, shaped = axes_of(self._footprint), np.empty(whole.shape)
+        self._targets = Targets(
+            whole.top, whole.left, side, lattice, padded, ranges, _NO_POINTS, axes, shaped
+        )
 
-def _descend(source: Source, tile: Tile, rules: Rules) -> Floats:
-    def attempt(pool: Pool, lists: InteractionLists, failures: int) -> Floats:
-        nodes, ancestors = new_points(MOST_HEIGHT_NODES * NODES), np.zeros(24, ANCESTOR)
-        deferred, lifetime = np.empty(4 * pool.blocks.size, np.int32), _LIFETIME >> 2 * failures
-        work = Scratch(pool, lists, new_leaf(), nodes, ancestors, deferred, lifetime)
-        totals = np.zeros(tile.heights.shape)
-        descend(source, tile._replace(totals=totals), rules, work)
+    def pull(
+        self,
+        sheet: Sheet,
+        pages: Mapping[PageKey, Blocks],
+        options: TerrainOptions,
+        tolerance: float,
+    ) -> Floats:
+        """In mGal, before the factor 1 + κ height."""
+        pulls = [
+            self._pull_within(extent, sheet, pages, options, tolerance)
+            for extent in sheet.georef.reach(sheet.extent, self._footprint, options.radius)
+        ]
+        if not pulls:
+            return np.zeros(self._window.shape)
+        return sum(pulls[1:], pulls[0])[self._window.within(self._whole)]
+
+    def _pull_within(
+        self,
+        extent: Window,
+        sheet: Sheet,
+        pages: Mapping[PageKey, Blocks],
+        options: TerrainOptions,
+        tolerance: float,
+    ) -> Floats:
+        targets, origin, sides = self._targets, self._footprint.centre, self._sides
+        box = box_around(self._footprint, self._heights, options)
+
+        def loaded(guard: float) -> tuple[Source, Rules]:
+            bare = rules_for(sheet, extent, options, tolerance)
+            return load_source(
+                sheet, extent, pages, origin, box._replace(guard=guard), bare, _SHARE
+            )
+
+        is_own = sheet.georef == self._georef and not sheet.is_bilinear
+        has_stencil = is_own and summing.suits_a_stencil(sides)
+        source, rules = loaded(summing.usual_reach(sides) if has_stencil else 0.0)
+        has_stencil = has_stencil and source.cells.heights.size > 0
+        plan = (
+            summing.plan_for(sheet, extent, source, targets, origin, rules) if has_stencil else None
+        )
+        if plan is None:
+            return tree_pull(source, targets, rules)
+        wanted = summing.window_read(plan).intersection(extent)
+        if wanted.size and not Window(*source.levels[0].tolist()[1:]).contains(wanted):
+            # The tree too must be able to open every block that the stencil takes a part of.
+            source, _ = loaded(summing.whole_reach(plan))
+        totals = tree_pull(source, targets, plan.coverage.rules)
+        summing.add_stencil(plan, source.cells, targets._replace(totals=totals), rules)
         return totals
-
-    return with_enough_room(attempt)
-
-
-def _pull_of_source(
-    source: Source, tile: Tile, sheet: Sheet, own: Window | None, rules: Rules
-) -> Floats:
-    """`own` is the tile's window, if the stencil may serve it."""
-    stencil, cells = None, source.cells
-    if own and cells.heights.size:
-        sides = sheet.georef.cell_sides(own)
-        stencil = stencil_for(tile.lattice, own, sides, source, not sheet.is_underfoot, rules)
-    if stencil is None:
-        return _descend(source, tile, rules)
-    totals = _descend(source, tile._replace(margin=stencil.margin), rules)
-    interleaved = new_interleaved(stencil, tile.heights.shape[0])
-    apply_stencil(stencil, cells, tile.heights, (tile.top, tile.left), rules, interleaved, totals)
-    return totals
-
-
-def tile_pull(
-    sheet: Sheet,
-    pages: Mapping[PageKey, Blocks],
-    georef: Georeference,
-    window: Window,
-    heights: Singles,
-    options: TerrainOptions,
-    tolerance: float,
-) -> Floats:
-    """The pull, in mGal, on targets at `heights` over the cells of `window` on `ground`."""
-    whole = window.coarsened(SMALLEST_BOX).refined(SMALLEST_BOX)
-    footprint = georef.footprint(whole)
-    tile = _new_tile(georef, window, heights, footprint.centre)
-    sides = georef.cell_sides(whole)
-    margin = margin_for(sides)
-    has_stencil = margin and sheet.georef == georef and not sheet.is_bilinear
-    covered = whole.padded(*margin) if margin and has_stencil else Window(0, 0, 0, 0)
-    guard = 1.2 * math.hypot(*np.multiply(margin, sides)) if margin and has_stencil else 0.0
-    box = box_around(footprint, heights, options, guard)
-    totals = tile.totals
-    for extent in sheet.georef.reach(sheet.extent, footprint, options.radius):
-        rules = rules_for(sheet, extent, options, tolerance)
-        source, rules = load_source(sheet, extent, pages, footprint.centre, box, rules)
-        own = whole if covered.intersection(extent).size else None
-        totals += _pull_of_source(source, tile, sheet, own, rules)
-    scale_totals(tile.heights, options.earth_curvature, totals)
-    return totals[window.within(whole)]

@@ -1,0 +1,102 @@
+"""Each way through the fast engine gives the exact sum: rims, scattered points and near cells."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gravgrid
+import terrains
+from gravgrid.grids.labels import grid_of
+from gravgrid.terrain.fast.stencil import summing
+from oracles import error_at_suspects
+
+UTM = "EPSG:32632", (750_000, 5_100_000)
+HILLS = terrains.fractal(144, 2500)
+
+
+def stations_on(dem, rows, columns, above=0.0):
+    x, y = grid_of(dem).xy(rows, columns)
+    heights = dem.values[np.asarray(rows, int), np.asarray(columns, int)] + above
+    return pd.DataFrame({"x": x, "y": y, "height": heights})
+
+
+def corrections(dem, table, **options):
+    found = gravgrid.terrain_correction(dem, table, crs=grid_of(dem).crs, **options)
+    return found["terrain_correction"].to_numpy()
+
+
+@pytest.fixture
+def plans(monkeypatch):
+    made, plan_for = [], summing.plan_for
+    monkeypatch.setattr(summing, "plan_for", lambda *a: made.append(plan_for(*a)) or made[-1])
+    return made
+
+
+@pytest.mark.parametrize(
+    ("dem", "options"),
+    [
+        (terrains.dem(HILLS, 1 / 1200, "EPSG:4326", (7, 60)), {"radius": 4000}),
+        (terrains.dem(HILLS, 90.0, *UTM), {"radius": 4500, "inner_radius": 2700}),
+        (terrains.dem(HILLS, 500.0, "EPSG:3031", (1.5e6, 1e6)), {"radius": 12_000}),
+        (terrains.dem(HILLS * 3 - 5000, 0.1, "EPSG:4326", (20, 62)), {"sea": True}),
+    ],
+    ids=["degrees", "ring", "polar projection", "coarse sea"],
+)
+def test_a_rim_that_moves_over_the_offsets_goes_through_the_stencil(dem, options, plans):
+    fast = gravgrid.terrain_correction(dem, **options).values
+    coverage = plans[0].coverage
+    assert coverage.is_gated.any()
+    assert coverage.rules.cover.far < np.inf
+    tight = gravgrid.terrain_correction(dem, tolerance=0.001, **options).values
+    errors = error_at_suspects(dem, fast, tight, 10, **options)
+    assert errors[0] <= 0.01
+    assert errors[1] <= 0.001
+
+
+@pytest.mark.parametrize("surface", ["prisms", "bilinear"])
+@pytest.mark.parametrize("standing", ["dem", "warp", "measured"])
+def test_crowded_stations_get_what_they_would_alone(surface, standing):
+    dem, random = terrains.dem(HILLS[:96, :96], 60.0, *UTM), np.random.default_rng(1)
+    spread = np.r_[np.full(900, 96), np.full(300, 5)]  # the last are more than a leaf holds
+    table = stations_on(dem, *random.random((2, 1200)) * spread, random.normal(0, 3, 1200))
+    options = {"surface": surface, "station_height": standing}
+    crowded, few = corrections(dem, table, **options), table[::100]
+    assert crowded[::100] == pytest.approx(corrections(dem, few, **options), abs=0.01)
+    exact = corrections(dem, few, method="exact", **options)
+    assert crowded[::100] == pytest.approx(exact, abs=0.006)
+
+
+def test_stations_on_a_cone_have_no_bias():
+    """Every ring of blocks errs the same way here, and together they were once 0.011 out."""
+    dem = terrains.dem(np.maximum(6000 - 120 * (100 - terrains.cone(200, 1)), 0), 400.0, *UTM)
+    table = stations_on(dem, *np.random.default_rng(0).random((2, 12)) * 120 + 40)
+    errors = np.subtract(*(corrections(dem, table, method=each) for each in ("fast", "exact")))
+    assert abs(errors).max() < 0.004
+    assert abs(errors.mean()) < 0.002
+
+
+@pytest.mark.parametrize("above", [0.0, 0.003, 2.0, 500.0])
+def test_a_station_over_a_plane_of_coarse_cells(above):
+    """At a centre, a corner, an edge, and a millimetre from one."""
+    dem = terrains.dem(
+        np.add.outer(np.arange(12) * 300.0, np.arange(12) * 200.0), 1 / 6, "EPSG:4326", (0, 71)
+    )
+    rows, columns = np.array([[5.5, 6, 6, 6 + 5e-8], [5.5, 6, 5.3, 5.8]])
+    table = stations_on(dem, rows, columns)
+    table["height"] = 300 * (rows - 0.5) + 200 * (columns - 0.5) + above
+    for surface in "prisms", "bilinear":
+        options = {"station_height": "measured", "surface": surface, "radius": 60_000}
+        exact = corrections(dem, table, method="exact", **options)
+        assert corrections(dem, table, tolerance=0.001, **options) == pytest.approx(
+            exact, abs=0.001
+        )
+
+
+def test_a_grid_on_other_cells_is_summed_as_stations_there_are():
+    dem = terrains.dem(HILLS[:90, :90] / 2, 30.0, *UTM)
+    observed = terrains.dem(np.full((24, 24), 980_500.0), 90.0, UTM[0], (750_211, 5_099_807))
+    found = gravgrid.reduce(observed.assign_attrs(units="mGal"), dem)["terrain_correction"]
+    x, y = np.meshgrid(found.x[::5], found.y[::5])
+    table = pd.DataFrame({"x": x.ravel(), "y": y.ravel()})
+    exact = corrections(dem, table, method="exact", surface="prisms", station_height="dem")
+    assert found.values[::5, ::5].ravel() == pytest.approx(exact, abs=0.005)
