@@ -43,6 +43,6 @@ def at_stations(data, count=2500):
             "dem": name,
             "shape": dem.shape,
             "stations": int(exact.count()),
+            "tolerances": TOLERANCES,
             "worst": [abs(found - exact).max() for found in fast],
-            "mean": [(found - exact).mean() for found in fast],
         }

@@ -48,6 +48,11 @@ def cost_of(command):
     return Cost(seconds, user_seconds, peak / 2 ** (30 if sys.platform == "darwin" else 20))
 
 
+def compile_kernels(has_avx512):
+    for settings in [{}, AVX2_ALONE] if has_avx512 else [{}]:
+        cost_of(with_settings(settings, [sys.executable, "-m", "gravgrid", "compile"]))
+
+
 def alternating(commands, rounds):
     """Each named command's median cost, taking turns so that all meet the same machine."""
     costs = [{name: cost_of(command) for name, command in commands.items()} for _ in range(rounds)]

@@ -23,6 +23,7 @@ def _rivals(figures):
             name if row is found[0] else "",
             row["method"] + (" (scaled)" if row.get("scaled") else ""),
             _time(row["seconds"]),
+            _time(row["user_seconds"]) if "user_seconds" in row else "",
             f"{row['gibibytes']:.2f}" if "gibibytes" in row else "",
             f"{row['error']:.2g}",
         ]
@@ -34,29 +35,70 @@ def _rivals(figures):
 Whole commands on two cores, from a GeoTIFF to a GeoTIFF, on real DEMs mirrored out to 4096×4096:
 `tujunga` is the San Gabriel Mountains at 30 m, and `N45E006` Mont Blanc at 3″ with its voids filled
 (both SRTM, NASA). The default tolerance and the FFT script (`benchmarks/linear_fft.py`) are medians
-of five alternating runs; other tolerances are single runs. The error is the worst of 500 exactly
-computed cells, the roughest included.
+of three alternating runs; other tolerances are single runs. The FFT script is told to reuse freed
+memory (`MALLOC_MMAP_MAX_=0`), which spares it page faults, and its output is not compressed. The error
+is the worst of 200 exactly computed cells, the roughest included.
 
 Harmonica's prism layer and GMT's `gravprisms` were **timed on 24 cells of a 1024² corner and
 scaled**. They are flat and take one cell size for the whole DEM, so their error is against the flat
 exact sum over that corner.
 
-{_table(["DEM", "Method, tolerance", "Time", "Memory, GiB", "Worst error, mGal"], rows)}"""
+{_table(["DEM", "Method, tolerance", "Wall", "User CPU", "Memory, GiB", "Worst error, mGal"], rows)}"""
 
 
-def _pairs(figures):
-    names = {
-        "engine": "The engine, with its reading, trees and interpolation",
-        "plain_loop": "A bare loop over columns, as Numba vectorises it",
-        "vector_loop": "A bare loop of the engine's own vector code",
-    }
-    rows = [[text, f"{figures[key] / 1e9:.1f}"] for key, text in names.items()]
-    return f"""## What is left
+def _jobs(figures):
+    rows = [
+        [
+            row["job"],
+            f"{row['wall']:.1f}",
+            f"{row['user']:.1f}",
+            f"{row['user'] / figures[0]['user']:.1f}",
+        ]
+        for row in figures
+    ]
+    return f"""## Common jobs
 
-The engine evaluates {figures["per_cell"]:,.0f} pairs of a point and a column or prism for each cell
-of the first DEM. On one core:
+Microseconds per point on one core with AVX2 alone, in Python, from a DEM in memory to a result in
+memory. Each is the least of three alternating runs. The last column compares user CPU times.
 
-{_table(["Loop", "10⁹ pairs per second"], rows)}"""
+{_table(["Job", "Wall", "User CPU", "Times the first"], rows)}"""
+
+
+def _accuracy(figures):
+    rows = [
+        [
+            f"{row['dem']}, {row['shape'][0]}×{row['shape'][1]} cells",
+            *(f"{worst:.2g}" for worst in row["worst"]),
+        ]
+        for row in figures
+    ]
+    return f"""## Accuracy at stations
+
+The worst error in mGal, against the exact method, at {figures[0]["stations"]:,} random stations in a window
+of each DEM, at each tolerance. They stand a few metres off the ground, or on the sea.
+
+{_table(["DEM", *map(str, figures[0]["tolerances"])], rows)}"""
+
+
+def _search(figures):
+    return f"""## The worst case
+
+`benchmarks/worst_case.py` draws synthetic terrains with cells from 0.5 m to 20 km, with every option
+of the sum, as grids and stations, and climbs towards the largest error. In {figures["minutes"]:g} minutes it
+tried {figures["jobs"]:,} jobs. It compared all their {figures["points"]:,} points with a run held ten times as tight, and
+the {figures["exact_points"]:,} most suspect and random ones with the exact method.
+
+The worst error was **{figures["worst"]:.2f} of the tolerance** ({figures["name"]}).
+"""
+
+
+def _compiling(figures):
+    rows = [[name, _time(c["seconds"]), _time(c["user_seconds"])] for name, c in figures.items()]
+    return f"""## Compiling
+
+Whole commands on the example data, one after another, from an empty cache:
+
+{_table(["Command", "Wall", "User CPU"], rows)}"""
 
 
 def _scale(figures):
@@ -65,6 +107,7 @@ def _scale(figures):
         [
             f"{s['size']:,}²",
             _time(s["seconds"]),
+            _time(s["user_seconds"]),
             f"{s['microseconds_per_cell']:.2f}",
             f"{s['gibibytes']:.2f}",
         ]
@@ -75,9 +118,9 @@ def _scale(figures):
 
 The whole command with two workers, at the full radius, on the first DEM mirrored:
 
-{_table(["Cells", "Time", "µs per cell", "Memory, GiB"], rows)}
-On the largest, one worker takes {_time(largest["one_worker_seconds"])}, so two are
-{largest["one_worker_seconds"] / sizes[-1]["seconds"]:.2f} times as fast. The worst error at
+{_table(["Cells", "Wall", "User CPU", "Wall µs per cell", "Memory, GiB"], rows)}
+At {sizes[-2]["size"]:,}², one worker takes {_time(figures["one_worker"])}, so two are
+{figures["one_worker"] / sizes[-2]["seconds"]:.2f} times as fast. On the largest, the worst error at
 {largest["points"]} exactly computed cells is {largest["error"]:.2g} mGal. The graph of a lazy
 100,000² DEM builds in {_time(graph["seconds"])} and {graph["gibibytes"]:.2f} GiB.
 
@@ -95,7 +138,7 @@ def _stations(figures):
     sectors = [[row["method"], *(f"{row[key]:.2f}" for key in keys)] for row in figures["sectors"]]
     return f"""## Stations
 
-{national["stations"]:,} synthetic stations over a 10,000² DEM take {_time(national["seconds"])} and
+{national["stations"]:,} synthetic stations over a 10,000² DEM take {_time(national["seconds"])} ({_time(national["user_seconds"])} of user CPU) and
 {national["gibibytes"]:.2f} GiB, whole command: {national["stations"] / national["seconds"]:,.0f}
 stations per second, with a worst error of {national["error"]:.2g} mGal at 8 of them. Harmonica, timed
 on four stations and part of the DEM and scaled, would take {_time(national["harmonica_seconds"])}.
@@ -167,7 +210,10 @@ def _survey(figures):
 
 SECTIONS = {
     "rivals": _rivals,
-    "pairs": _pairs,
+    "jobs": _jobs,
+    "accuracy": _accuracy,
+    "search": _search,
+    "compiling": _compiling,
     "scale": _scale,
     "stations": _stations,
     "reduction": _reduction,
@@ -194,33 +240,44 @@ def _plot(rivals, path):
         for row in rows[len(own) :]:
             label = row["method"] + (" (scaled)" if row.get("scaled") else "")
             axes.loglog(row["seconds"], row["error"], "s", label=label)
-        axes.set(title=name, xlabel="Time (s)", ylabel="Worst error (mGal)")
+        axes.set(title=name, xlabel="Wall time (s)", ylabel="Worst error (mGal)")
         axes.legend(fontsize=8)
     figure.savefig(path, dpi=110)
 
 
-def write_page(figures, path):
-    machine = figures["machine"]
+def _measured_on(machine):
     versions = ", ".join(f"{name} {number}" for name, number in machine["versions"].items())
-    parts = {
-        name: describe(figures[name]) for name, describe in SECTIONS.items() if name in figures
-    }
-    if "rivals" in figures:
-        (path.parent / "images").mkdir(exist_ok=True)
-        _plot(figures["rivals"], path.parent / "images/rivals.png")
-        parts["rivals"] += "\n![Time against error](images/rivals.png)\n"
-    head = f"""# Benchmarks
+    width = "with" if machine["avx512"] else "without"
+    return (
+        f"*{machine['cores']} cores of {machine['cpu']}, {width} AVX-512 ({machine['system']}). "
+        f"{versions}.*\n"
+    )
+
+
+def write_page(figures, path):
+    """Sections that were not measured stay as the page has them."""
+    before = path.read_text(encoding="utf-8").split("\n## ")[1:] if path.exists() else []
+    parts = {text.split("\n")[0]: f"## {text.rstrip()}\n" for text in before}
+    for name, describe in SECTIONS.items():
+        if figures.get(name):
+            text = describe(figures[name])
+            if name == "rivals":
+                (path.parent / "images").mkdir(exist_ok=True)
+                _plot(figures[name], path.parent / "images/rivals.png")
+                text += "\n![Time against error](images/rivals.png)\n"
+            parts[text.split("\n")[0][3:]] = f"{text}\n{_measured_on(figures['machines'][name])}"
+    head = """# Benchmarks
 
 ```sh
 pip install ".[benchmarks]"
 python benchmarks/run.py --json figures.json --page docs/benchmarks.md
 ```
 
-That writes this page, and the figures as JSON with versions and hardware. Name sections, such as
-`rivals`, to run only those. `--data` is the folder of the real DEMs and stations; without it, the
-example DEM or your own `--dem` is mirrored. The kernels are already compiled in every timing.
+That writes this page, and the figures as JSON. Name sections, such as `rivals`, to measure only
+those. `--data` is the folder of the real DEMs and stations; without it, the example DEM or your own
+`--dem` is mirrored. The kernels are compiled beforehand, except under [Compiling](#compiling).
 
-Measured on {machine["cores"]} cores of a {machine["cpu"]} CPU {"with" if machine["avx512"] else "without"}
-AVX-512 ({machine["system"]}), with {versions}.
+Each section ends with its CPU and versions. On a shared machine, times can differ by a third from run
+to run, so compare the figures within a section.
 """
     path.write_text("\n".join([head, *parts.values()]), encoding="utf-8")

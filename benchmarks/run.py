@@ -3,13 +3,14 @@
     python benchmarks/run.py rivals
     python benchmarks/run.py --json figures.json --page docs/benchmarks.md
 
-With no sections named it runs them all, which takes about 25 minutes and 6 GB of disk on two cores.
+With no sections named it runs them all, which takes about 40 minutes and 6 GB of disk on two cores.
 """
 
 import argparse
 import json
 import os
 import platform
+import re
 import sys
 import tempfile
 from importlib.metadata import version
@@ -18,9 +19,11 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "tests"))  # for the synthetic surveys
 
+import accuracy  # noqa: E402
 import dems  # noqa: E402
+import first_run  # noqa: E402
 import gridding  # noqa: E402
-import pairs  # noqa: E402
+import jobs  # noqa: E402
 import reduction  # noqa: E402
 import report  # noqa: E402
 import rivals  # noqa: E402
@@ -28,15 +31,23 @@ import scale  # noqa: E402
 import separation  # noqa: E402
 import stations  # noqa: E402
 import survey  # noqa: E402
+import worst_case  # noqa: E402
+from measure import compile_kernels  # noqa: E402
 
 PACKAGES = "gravgrid", "numba", "numpy", "scipy", "dask", "xarray", "rasterio", "harmonica"
+
+
+def cpu_model():
+    listing = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", listing.read_text()) if listing.exists() else None
+    return found[1] if found else platform.processor()
 
 
 def machine():
     from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 
     return {
-        "cpu": get_host_cpu_name(),
+        "cpu": f"{cpu_model()} ({get_host_cpu_name()})".strip(),
         "avx512": bool(get_host_cpu_features().get("avx512f")),
         "cores": os.cpu_count(),
         "system": f"{platform.system()} {platform.machine()}",
@@ -47,16 +58,23 @@ def machine():
     }
 
 
-def sections(sources, data, folder, largest):
+def sections(sources, data, folder, largest, minutes):
     """Each section's measurement, by name. The first DEM serves where one is enough."""
     source, squares = sources[0], lambda: [dems.mirrored(each, 4096, folder) for each in sources]
     sizes = [size for size in (1000, 2048, 4096, 10_000) if size < largest] + [largest]
+    wide = machine()["avx512"]
     return {
-        "rivals": lambda: {dem.stem: rivals.compare(dem, folder) for dem in squares()},
-        "pairs": lambda: pairs.rates(squares()[0]),
+        "rivals": lambda: {dem.stem: rivals.compare(dem, folder, wide) for dem in squares()},
+        "jobs": lambda: jobs.costs(data, folder, wide) if data.is_dir() else None,
+        "accuracy": lambda: list(accuracy.at_stations(data)) if data.is_dir() else None,
+        "search": lambda: (
+            worst_case.summary(worst_case.search(60 * minutes)) | {"minutes": minutes}
+        ),
+        "compiling": lambda: first_run.costs(ROOT / "data"),
         "scale": lambda: {
             "sizes": list(scale.by_size(source, folder, sizes)),
             "largest": scale.largest(source, folder, largest),
+            "one_worker": scale.one_worker(source, folder, sizes[-2]),
             "graph": scale.huge_graph(),
         },
         "stations": lambda: {
@@ -87,6 +105,7 @@ def arguments():
     )
     parser.add_argument("--dem", type=Path, action="append", help="mirror this DEM instead")
     parser.add_argument("--largest", type=int, default=20_000, help="cells along the largest DEM")
+    parser.add_argument("--minutes", type=float, default=10, help="of search for the worst case")
     parser.add_argument("--folder", type=Path, help="keep the large DEMs here between runs")
     parser.add_argument("--json", type=Path, help="write the figures here, keeping other sections")
     parser.add_argument("--page", type=Path, help="write them as Markdown, with a plot")
@@ -101,12 +120,15 @@ def main():
     real = [given.data / name for name in ("tujunga.tif", "N45E006.hgt")]
     sources = given.dem or (real if given.data.is_dir() else [ROOT / "data/jacksboro.tif"])
     figures = json.loads(given.json.read_text()) if given.json and given.json.exists() else {}
-    figures["machine"] = machine()
+    machines = figures.setdefault("machines", {})
     with tempfile.TemporaryDirectory() as scratch:
-        measures = sections(sources, given.data, given.folder or Path(scratch), given.largest)
+        folder = given.folder or Path(scratch)
+        measures = sections(sources, given.data, folder, given.largest, given.minutes)
+        compile_kernels(machine()["avx512"])
         for name in given.sections or measures:
             figures[name] = json.loads(json.dumps(measures[name](), default=float))
-            print(report.SECTIONS[name](figures[name]), flush=True)
+            machines[name] = machine()
+            print(report.SECTIONS[name](figures[name]) if figures[name] else "", flush=True)
             if given.json:
                 given.json.write_text(json.dumps(figures, indent=1))
     if given.page:

@@ -31,8 +31,12 @@ def largest(source, folder, size, points=8):
     dem, output = dems.mirrored(source, size, folder), folder / "scale.tif"
     with computing(2):
         found = gravgrid.verify(gravgrid.open_grid(output), gravgrid.open_dem(dem), points)
-    alone = cost_of(gravgrid_command("terrain", dem, "-o", output, "--workers", 1))
-    return {"one_worker_seconds": alone.seconds, "points": found.points, "error": found.worst_error}
+    return {"points": found.points, "error": found.worst_error}
+
+
+def one_worker(source, folder, size):
+    dem, output = dems.mirrored(source, size, folder), folder / "alone.tif"
+    return cost_of(gravgrid_command("terrain", dem, "-o", output, "--workers", 1)).seconds
 
 
 def huge_graph():

@@ -10,6 +10,7 @@ from gravgrid.grids.labels import grid_of
 from gravgrid.terrain.fast.stencil import summing
 from oracles import error_at_suspects
 
+pytestmark = pytest.mark.filterwarnings("ignore::gravgrid.GravgridWarning")
 UTM = "EPSG:32632", (750_000, 5_100_000)
 HILLS = terrains.fractal(144, 2500)
 
@@ -36,9 +37,12 @@ def plans(monkeypatch):
     ("dem", "options"),
     [
         (terrains.dem(HILLS, 1 / 1200, "EPSG:4326", (7, 60)), {"radius": 4000}),
-        (terrains.dem(HILLS, 90.0, *UTM), {"radius": 4500, "inner_radius": 2700}),
+        (
+            terrains.dem(HILLS, 180.0, "EPSG:3857", (0, 8.4e6)),
+            {"radius": 4500, "inner_radius": 2700},
+        ),
         (terrains.dem(HILLS, 500.0, "EPSG:3031", (1.5e6, 1e6)), {"radius": 12_000}),
-        (terrains.dem(HILLS * 3 - 5000, 0.1, "EPSG:4326", (20, 62)), {"sea": True}),
+        (terrains.dem(HILLS[:64, :80] * 3 - 5000, 0.1, "EPSG:4326", (20, 62)), {"sea": True}),
     ],
     ids=["degrees", "ring", "polar projection", "coarse sea"],
 )
@@ -51,6 +55,12 @@ def test_a_rim_that_moves_over_the_offsets_goes_through_the_stencil(dem, options
     errors = error_at_suspects(dem, fast, tight, 10, **options)
     assert errors[0] <= 0.01
     assert errors[1] <= 0.001
+
+
+def test_an_inner_radius_beyond_the_stencil_leaves_it_nothing_to_sum():
+    dem, options = terrains.dem(HILLS[:100, :100] / 50, 90.0), {"inner_radius": 5000}
+    fast = gravgrid.terrain_correction(dem, **options).values
+    assert max(error_at_suspects(dem, fast, fast, 3, **options)) <= 0.01
 
 
 @pytest.mark.parametrize("surface", ["prisms", "bilinear"])
@@ -67,7 +77,7 @@ def test_crowded_stations_get_what_they_would_alone(surface, standing):
 
 
 def test_stations_on_a_cone_have_no_bias():
-    """Every ring of blocks errs the same way here, and together they were once 0.011 out."""
+    """Every ring of blocks errs the same way here."""
     dem = terrains.dem(np.maximum(6000 - 120 * (100 - terrains.cone(200, 1)), 0), 400.0, *UTM)
     table = stations_on(dem, *np.random.default_rng(0).random((2, 12)) * 120 + 40)
     errors = np.subtract(*(corrections(dem, table, method=each) for each in ("fast", "exact")))

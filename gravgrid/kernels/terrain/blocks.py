@@ -171,7 +171,10 @@ def _rate_shape(block: Block, moments: Moments, residual: float, size: int) -> N
     block.bulge = strength * residual * (radius**2 + spread * extreme) * radius**2
     block.lopsided = strength * unevenness * radius**3
     block.skew = strength * residual**2 * extreme
-    block.peaked = strength * spread**2 * (radius**2 + 0.25 * extreme**2)
+    # The fourth moment is spread² extreme² for a lone spike. The columns have their own part of
+    # it, and on even slopes, whose extreme is twice their spread, they miss a quarter at most.
+    tail = larger(0.25 * extreme**2, extreme**2 - 3 * spread**2)
+    block.peaked = strength * spread**2 * (radius**2 + tail)
     block.bulk = strength * radius**4
 
 

@@ -74,10 +74,8 @@ def sum_cell(
     """Add a cell's columns where they will do, and return a bit for each other target."""
     chosen = 0
     for at in range(0, count, WIDTH):
-        chord2, is_live = (
-            _chord2(points, at, box, block.cx, block.cy, block.cz),
-            first_lanes(count - at),
-        )
+        chord2 = _chord2(points, at, box, block.cx, block.cy, block.cz)
+        is_live = first_lanes(count - at)
         may_count, is_plain = between_rims(chord2, block, box, rules)
         if is_near:
             zeta, distance = load(points.zeta, at), chord2 * rough_rsqrt(chord2)

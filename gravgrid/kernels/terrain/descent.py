@@ -19,7 +19,6 @@ from gravgrid.kernels.terrain.boxes import (
 )
 from gravgrid.kernels.terrain.column import log_height
 from gravgrid.kernels.terrain.error_estimates import (
-    APART,
     MOST_HEIGHT_NODES,
     height_nodes,
     with_share,
@@ -48,6 +47,7 @@ from gravgrid.kernels.vectors import add_to, larger, load
 FEWEST_INTERPOLATED = 64  # scattered points; fewer cost less to sum one by one than a box's nodes
 _REMEMBERED = 9000  # blocks that a box's children made; more would outgrow the CPU's second cache
 LEAST_SHARE = 0.1
+_SPLIT_WITHIN = 3.4  # cell diagonals from a leaf, within which prisms are not taken as blocks
 _THINNEST = 0.25  # metres: half the range of ζ that a level box is given
 
 # The boxes from the whole square down to the one in hand.
@@ -72,16 +72,16 @@ class Scratch(NamedTuple):
 
 
 @inline
-def _for_box(rules: Rules, size: int) -> Rules:
+def _for_box(rules: Rules, size: int, is_scattered: bool) -> Rules:
     """The errors of all a target's boxes add up. Those that serve many can afford to be exact."""
-    return with_share(rules, larger(SMALLEST_BOX / size, LEAST_SHARE))
+    return with_share(rules, larger((LEAF if is_scattered else SMALLEST_BOX) / size, LEAST_SHARE))
 
 
 @inline
 def _for_leaf(source: Source, parent: Any, rules: Rules) -> Rules:
     """Each ring of ground, from some distance to thrice that, can err as much. So they share."""
     cell = 2 * rules.cell_radius
-    nearest = larger(rules.cover.near, cell * (APART if source.cells.bilinear else 2 * APART))
+    nearest = larger(rules.cover.near, cell * (1.0 if source.cells.bilinear else _SPLIT_WITHIN))
     rings = math.log(cell * parent.size / nearest) if parent.has_nodes else math.inf
     return with_share(rules, larger(1 / larger(rings, 1.0), LEAST_SHARE))
 
@@ -221,7 +221,11 @@ def descend(source: Source, targets: Targets, rules: Rules, work: Scratch) -> No
                 done += _sum_points(source, targets, parent, done, own, work)
             continue
         box = square_box(targets, row, column, size, contents, rules.curvature)
-        own = _for_leaf(source, parent, rules) if size == LEAF else _for_box(rules, size)
+        own = (
+            _for_leaf(source, parent, rules)
+            if size == LEAF
+            else _for_box(rules, size, contents.points > 0)
+        )
         has_rims = _sort_blocks(source, parent, box, size == LEAF, own, work)
         if size == LEAF:
             _sum_cells(source, targets, box, own, work)

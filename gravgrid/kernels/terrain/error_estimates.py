@@ -30,17 +30,21 @@ MOST_HEIGHT_NODES = 8
 APART = 1.7  # block radii; nearer, the series in its moments converges too slowly to be judged
 _SQUARE_CAP = 0.4  # s² at which f's derivatives along the ground stop growing as s²
 _BULGE_CAP = 0.4  # and s at which ∂³f/∂t∂c² stops growing as s
-_SKEW, _SKEW_CAP = 1.5, 0.22  # ∂³f/∂t³ / 6 is 1.5 s/c⁴, and at most 0.33/c⁴
+# ∂³f/∂t³ / 6 is 1.5 s/c⁴, and at most 0.33/c⁴. Smaller blocks of spiky ground are no less skewed,
+# so this error adds up over all the ground beyond the nearest, to π times its own.
+_SKEW, _SKEW_CAP = 1.5 * math.pi, 0.22
 _LOPSIDED = 5.0  # ∂³f/∂c³ / 6 is 5 s²/c⁴
 _PEAKED = 0.375  # ∂⁴f/∂t⁴ / 24
 # Two Gauss points a side miss side⁴ ∂⁴f/4320, or 0.19 s² radius⁴/c⁵. Thrice that also bounds the
 # cross term with the block's own slope, whose square is in `peaked`.
 _BULK = 0.6
-# A square's series misses side⁴ (f_xxxx/1920 + f_xxyy/576 + f_yyyy/1920), most along a diagonal.
-_SERIES_BULK, _SERIES_APART = 0.44, 2.2  # and from this many radii on, the terms fall fivefold
+# A square's series misses side⁴ (f_xxxx/1920 + f_xxyy/576 + f_yyyy/1920). Round a target, that
+# averages 3.5 times what the Gauss points miss.
+_SERIES_BULK = 3.5 * _BULK
+_SERIES_APART = 2.2  # cell radii, from which its terms fall fivefold
 # The two forms differ by κ (2 atanh y - 2y - y³/2 - TILT s (1 - y/s)), where y = s/√(1 + s²).
 # These are the pieces of a bound on that, which tests/terrain/test_estimates.py checks.
-_CUBIC, _CUBIC_CAP, _QUINTIC, _LINEAR, _LINEAR_CAP, _LOG_LEAD = 0.06, 0.0012, 0.05, 0.13, 0.5, 2.5
+_CUBIC, _CUBIC_CAP, _QUINTIC, _LINEAR, _LINEAR_CAP, _LOG_LEAD = 0.06, 0.0012, 0.05, 0.135, 0.5, 2.5
 _FLOAT32_NOISE = 2.5e-7  # of G ρ reach: 2π times 4e-8, the RMS rounding of a root
 _ROUGH_REACH = 15_000.0  # metres, at which the κ²c³ that the rough grade drops is 0.0004 mGal
 # One column misses 0.4 radius²/c² of a cell's pull, and a rim's cells pull with 9 G ρ radius.

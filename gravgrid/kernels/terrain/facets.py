@@ -57,7 +57,7 @@ def unflooded_rise(facet: Facet, u: Any, v: Any, distance: Any) -> Any:
 
 @inline
 def gauss_error(ellipse: float) -> float:
-    """The rule's relative error on 1/distance, along a segment.
+    """The rule's relative error on 1/distance along a segment, but for a factor of at most 1.5.
 
     `ellipse` is the sum of the target's distances from the ends, over the segment's length.
     """

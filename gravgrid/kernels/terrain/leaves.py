@@ -64,11 +64,7 @@ def sum_leaf(
             for cell in range(WIDTH if action == SPLIT and radius else 1):
                 chosen = leaf.chosen[cell]
                 if chosen:
-                    outline = (
-                        int(block.row) + (cell >> 2),
-                        int(block.column) + (cell & 3),
-                        radius,
-                        relief,
-                    )
+                    row, column = int(block.row) + (cell >> 2), int(block.column) + (cell & 3)
+                    outline = row, column, radius, relief
                     sum_near_cell(cells, lattice, outline, leaf.targets, chosen, work, rules)
                     leaf.chosen[cell] = 0

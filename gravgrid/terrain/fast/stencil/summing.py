@@ -88,7 +88,7 @@ def _blending(lattice: Lattice, tile: Window, depth: float, rules: Rules) -> Ble
 def plan_for(
     sheet: Sheet, extent: Window, source: Source, targets: Targets, origin: Floats, rules: Rules
 ) -> Plan | None:
-    """None where the cells change shape too fast for a stencil."""
+    """None where cells change shape too fast for a stencil, or none of its cells would count."""
     rows, columns = targets.heights.shape
     tile = Window(0, rows, 0, columns).shifted(targets.top, targets.left)
     sides, near = sheet.georef.cell_sides(tile), _cheapest_near(source, rules)
@@ -105,11 +105,11 @@ def plan_for(
     coverage = coverage_of(lattice, tile, sides, reach, near, (inner, outer), rules)
     if sheet.is_underfoot:
         coverage = coverage.of(abs(coverage.offsets).sum(axis=1) > 0)
-    return Plan(tile, lattice, coverage, blending)
+    return Plan(tile, lattice, coverage, blending) if len(coverage.offsets) else None
 
 
 def window_read(plan: Plan) -> Window:
-    return plan.tile.padded(*abs(plan.coverage.offsets).max(axis=0, initial=0).tolist())
+    return plan.tile.padded(*abs(plan.coverage.offsets).max(axis=0).tolist())
 
 
 def _blank_ground(tile: Window, read: Window) -> Ground:
@@ -117,10 +117,8 @@ def _blank_ground(tile: Window, read: Window) -> Ground:
     width += -width % PATCH
     pitch = -(-(width + 2 * margin[1]) // WIDTH) * WIDTH | WIDTH  # never a power of two
     tops, masses = np.zeros((2, read.shape[0], pitch), np.float32)
-    targets, common = (
-        np.full((rows, width), np.nan, "f4"),
-        np.empty((rows // LEAF, width // PATCH), "f4"),
-    )
+    targets = np.full((rows, width), np.nan, np.float32)
+    common = np.empty((rows // LEAF, width // PATCH), np.float32)
     return Ground(tops, masses, targets, margin, common[..., None].copy(), common)
 
 
@@ -129,7 +127,7 @@ def _parts(plan: Plan, relief: float, rules: Rules) -> list[Plan]:
     coverage, sides = plan.coverage, plan.coverage.rules.cover[:2]
     distances = np.hypot(*(coverage.offsets * sides).T)
     if not (is_far := distances > usual_reach(sides) + LEAF * max(sides)).any():
-        return [plan] if distances.size else []
+        return [plan]
     slopes = relief / distances[is_far]
     shapes = np.minimum(0.5 * slopes * (slopes + rules.curvature * distances[is_far]), 1)
     depth = math.prod(sides) * float(shapes @ (1 / distances[is_far])) / math.pi
