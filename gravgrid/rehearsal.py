@@ -12,6 +12,7 @@ from xarray import DataArray
 from gravgrid.errors import GravgridWarning
 from gravgrid.fields.levelling import level
 from gravgrid.fields.separation.splitting import separate
+from gravgrid.reduction.formulas import geocentric_radius
 from gravgrid.reduction.reducing import reduce
 from gravgrid.terrain.correction import terrain_correction
 
@@ -41,6 +42,7 @@ def _exact() -> None:
 
 def _reduction() -> None:
     reduce(_stations(), _hills(), crs=_CRS, earth_radius="geocentric")
+    geocentric_radius(45.0)
 
 
 def _fields() -> None:

@@ -19,6 +19,7 @@ from gravgrid.grids.windows import window_reader
 from gravgrid.lineage import files_of
 
 Read = Callable[[Window], NDArray[Any]]
+_PAST_AN_EDGE = 1e-6  # cells
 _PIECE, _FAR = 1024, 2**30
 
 
@@ -142,7 +143,10 @@ class Sampler:
             )
 
     def at(self, x: Floats, y: Floats, crs: CRS | None) -> Floats:
-        return sample(self._reader.read, *self._georef.indices(x, y, crs), self._bilinear)
+        rows, columns = self._georef.indices(x, y, crs)
+        # A coarser grid's centres often lie on these cells' edges. Rounding must not pick the side.
+        past = 0.0 if self._bilinear else _PAST_AN_EDGE
+        return sample(self._reader.read, rows + past, columns + past, self._bilinear)
 
     def on(self, grid: Grid, window: Window) -> Floats:
         own = self._georef.grid

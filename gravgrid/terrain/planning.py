@@ -13,8 +13,8 @@ from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.targets import GridTargets, Targets
 
 # Core-seconds, from docs/benchmarks.md.
-_PER_CELL, _PER_BILINEAR_CELL, _PER_STATION, _PER_SECTOR = 0.45e-6, 40e-6, 3e-4, 6e-7
-_PER_FOREIGN_CELL, _PER_EXACT_POINT, _PER_EXACT_PAIR = 50e-6, 1.5e-3, 4e-9
+_PER_CELL, _PER_BILINEAR_CELL, _PER_STATION, _PER_SECTOR = 0.3e-6, 4e-6, 2e-4, 6e-7
+_PER_FOREIGN_CELL, _PER_EXACT_POINT, _PER_EXACT_PAIR = 5e-6, 1.5e-3, 4e-9
 _START_BYTES, _PAGE_BYTES, _TILE_BYTES = 400e6, 0.06, 80
 _LARGEST_READ, _MARGIN = 1024, 256  # cells along the side of a task's window, and round it
 _POLAR = math.radians(89)

@@ -7,6 +7,7 @@ import pytest
 import gravgrid
 import terrains
 from gravgrid.grids.labels import grid_of
+from gravgrid.grids.sampling import Sampler
 from gravgrid.terrain.fast.stencil import summing
 from oracles import error_at_suspects
 
@@ -110,3 +111,15 @@ def test_a_grid_on_other_cells_is_summed_as_stations_there_are():
     table = pd.DataFrame({"x": x.ravel(), "y": y.ravel()})
     exact = corrections(dem, table, method="exact", surface="prisms", station_height="dem")
     assert found.values[::5, ::5].ravel() == pytest.approx(exact, abs=0.005)
+
+
+def test_a_density_grid_with_edges_at_the_cell_centres_is_read_alike_in_every_window():
+    place = (538.6913097571475, 1470.7247629107392), "EPSG:3031", (1855540.391, 47063.192)
+    densities = terrains.dem(np.random.default_rng(0).uniform(2000, 3000, (64, 64)), *place)
+    dem = terrains.dem(HILLS[:16, :16] * 3, np.multiply(place[0], 4), *place[1:])
+    sampler, grid = Sampler(densities, bilinear=False), grid_of(dem)
+    for margin in 0, 1, 9:
+        found = sampler.on(grid, grid.window.padded(margin))[
+            grid.window.within(grid.window.padded(margin))
+        ]
+        assert np.array_equal(found, densities.values[2::4, 2::4])

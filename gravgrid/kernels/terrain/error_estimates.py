@@ -47,8 +47,9 @@ _SERIES_APART = 2.2  # cell radii, from which its terms fall fivefold
 _CUBIC, _CUBIC_CAP, _QUINTIC, _LINEAR, _LINEAR_CAP, _LOG_LEAD = 0.06, 0.0012, 0.05, 0.135, 0.5, 2.5
 _FLOAT32_NOISE = 2.5e-7  # of G ρ reach: 2π times 4e-8, the RMS rounding of a root
 _ROUGH_REACH = 15_000.0  # metres, at which the κ²c³ that the rough grade drops is 0.0004 mGal
-# One column misses 0.4 radius²/c² of a cell's pull, and a rim's cells pull with 9 G ρ radius.
-_ONE_COLUMN = 4.0
+# One column misses up to radius²/6c² of a cell's pull. A ring of cells pulls with 9 G ρ radius,
+# and a leaf has up to 8 rings of them on a rim.
+_ONE_COLUMN = 12.0
 _EDGE_PULL = 10.0  # of G ρ gap, along an edge by the target: 2 ln(length/distance), for 1/150
 _GAP_STEP = 1.05  # of the search for the least gap
 _LEAST_BLUR = 4.1  # cell radii: a block of 4 by 4 cells. Smaller ones save nothing

@@ -40,7 +40,7 @@ class Ground(NamedTuple):
 
 
 class Probes(NamedTuple):
-    """Offsets that sample the RMS slope from a target to each zone."""
+    """Offsets that sample the slopes from a target to each zone, for their mean fourth power."""
 
     offsets: NDArray[np.int32]  # (zones, probes)
     per_metre: Singles  # zeros for a zone whose slope does not matter
@@ -92,17 +92,17 @@ def _common_mass(ground: Ground, near: tuple[int, int], top: int, left: int) -> 
 
 @inline
 def _steepest(ground: Ground, probes: Probes, zone: int, top: int, left: int) -> float:
-    """From half the patch's rows in each half of it."""
     steepest, offsets, per_metre = splat(0.0), probes.offsets[zone], probes.per_metre[zone]
-    for index in range(LEAF if per_metre[0] else 0):
-        row, column, squares = top + index, left + (index & 1) * WIDTH, splat(0.0)
+    for index in range(2 * LEAF if per_metre[0] else 0):
+        row, column, powers = top + (index >> 1), left + (index & 1) * WIDTH, splat(0.0)
         targets = load(ground.targets, row * ground.targets.shape[1] + column)
         for probe in range(offsets.size):
             at = source_at(ground, row, column) + item(offsets, probe)
             slope = (targets - load(ground.tops, at)) * item(per_metre, probe)
-            squares += where(load(ground.masses, at) > 0.0, slope * slope, 0.0)
-        steepest = larger(squares, steepest)
-    return math.sqrt(peak(steepest))
+            square = where(load(ground.masses, at) > 0.0, slope * slope, 0.0)
+            powers += square * square
+        steepest = larger(powers, steepest)
+    return math.sqrt(math.sqrt(peak(steepest) / offsets.size))
 
 
 @kernel

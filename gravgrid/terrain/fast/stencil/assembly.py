@@ -58,11 +58,11 @@ def _probes(
     for number in probed:
         own = offsets[numbers == number]
         places = own[:, 0] * sides[0] * 1j + own[:, 1] * sides[1]
-        wanted = _BEARINGS * abs(places).min() * ZONE_RATIO**0.3
+        # At the zone's outer edge, so that from a patch's targets they sweep all of it.
+        wanted = _BEARINGS * abs(places).max()
         picks = own[abs(places - wanted[:, None]).argmin(axis=1)]
-        # To the nearest edge of the cell, and scaled so that their squares sum to a mean.
         edges = np.hypot(*(np.maximum(abs(picks) - 0.5, 0) * sides).T)
-        flat[number], per_metre[number] = picks @ [pitch, 1], 1 / (edges * _BEARINGS.size**0.5)
+        flat[number], per_metre[number] = picks @ [pitch, 1], 1 / edges
     rows, columns = abs(offsets[numbers < _NEAR_ZONES]).max(axis=0, initial=0).tolist()
     return Probes(flat.astype(np.int32), _single(per_metre), (rows, columns))
 

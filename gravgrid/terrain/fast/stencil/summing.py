@@ -30,6 +30,7 @@ from gravgrid.terrain.model.sheets import Sheet
 _LONGEST_CELL = 12  # times its width
 _NARROWEST, _WIDEST = 5.0, 20.0  # cells from a leaf to the nearest block that the tree takes
 _WIDEST_RIM = 600  # cells; the stencil would read too many for a wider one
+_NARROWEST_BLURRED = 40  # cells; the tree blurs a narrower rim with blocks too small to save time
 _DISTORTION = 1.25  # how much more than its radius in cells a rim may span
 _MOST_RELIEF = 8000.0
 _STEEPER = 1.5  # than the typical relief, so that few boxes are left to cut cell by cell
@@ -71,6 +72,8 @@ def _needs_each_cell(rim: Rim, cell: float, source: Source, targets: Targets, ru
     """Whether a rim has ground on it that the tree could seldom blur."""
     if not (rim.low <= rim.high and 0 < rim.distance < _WIDEST_RIM * cell):
         return False
+    if rim.distance < _NARROWEST_BLURRED * cell:
+        return True
     lows = targets.ranges[..., 0].ravel()
     ground = np.clip(np.r_[_sampled_blocks(source).h, rim.low], rim.low, rim.high)
     tops, feet = (np.quantile(h[np.isfinite(h)], np.arange(0.5, 16) / 16) for h in (ground, lows))
