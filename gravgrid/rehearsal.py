@@ -31,7 +31,7 @@ def _stations() -> pd.DataFrame:
 
 
 def _terrain() -> None:
-    terrain_correction(_hills(), radius=15_000)
+    terrain_correction(_hills(), radius=45_000)
     terrain_correction(_hills(30.0))
     terrain_correction(_hills(), _stations(), crs=_CRS)
 

@@ -33,6 +33,7 @@ _MOST_BY_DEFAULT = 4096
 _LARGEST_TILE, _SMALLEST_TILE = 1024, 16  # cells along a side
 # Metres. A tile must be small beside the Earth, and float32 must place its blocks to the tolerance.
 _LONGEST_TILE, _LENGTH_PER_MGAL = 3e6, 3e8
+_LONGEST_IN_A_NEST = 3e5  # a batch on a coarse DEM reads all of a finer one that lies within it
 
 Indices = NDArray[np.intp]
 
@@ -62,8 +63,9 @@ class Placement(NamedTuple):
     relief: Floats  # the range of the cells round about
 
 
-def largest_tile(georef: Georeference, window: Window, tolerance: float) -> int:
-    longest = min(_LONGEST_TILE, _LENGTH_PER_MGAL * tolerance)
+def largest_tile(model: Model, georef: Georeference, window: Window) -> int:
+    longest = min(_LONGEST_TILE, _LENGTH_PER_MGAL * model.options.tolerance)
+    longest = min(longest, _LONGEST_IN_A_NEST) if len(model.nest) > 1 else longest
     side, size = max(georef.cell_sides(window)), _LARGEST_TILE
     if georef.grid.is_geographic:
         side = max(side, 111_000 * abs(georef.grid.transform.a))
@@ -83,7 +85,7 @@ def neighbours(
     for index, dem in enumerate(model.nest):
         rows, columns = dem.georef.indices(sites.x, sites.y, sites.crs)
         own = np.flatnonzero((owners == index) & np.isfinite(rows + columns))
-        size = largest_tile(dem.georef, dem.extent, model.options.tolerance)
+        size = largest_tile(model, dem.georef, dem.extent)
         if 0 < own.size <= most and max(np.ptp(rows[own]), np.ptp(columns[own])) < size:
             yield dem, own
             continue

@@ -214,8 +214,7 @@ class GridTargets(Targets):
 
 def _tile_size(model: Model, cells: Window) -> int:
     size = min(
-        largest_tile(model.georef, cells, model.options.tolerance),
-        _TILES.get(model.options.method, _SECTOR_TILE),
+        largest_tile(model, model.georef, cells), _TILES.get(model.options.method, _SECTOR_TILE)
     )
     while size > _SMALL_TILE and cells.size < _FEWEST_TILES * size**2:
         size //= 2
@@ -225,9 +224,8 @@ def _tile_size(model: Model, cells: Window) -> int:
 def _foreign_size(model: Model, grid: Grid) -> int:
     """Each tile reads the DEM round it, so it should span as much of that as a tile of its own."""
     size = _SMALL_TILE if model.options.method == "fast" else _FOREIGN_TILE
-    wanted = largest_tile(model.georef, model.georef.grid.window, model.options.tolerance) * max(
-        model.georef.cell_sides()
-    )
+    own = model.georef
+    wanted = largest_tile(model, own, own.grid.window) * max(own.cell_sides())
     while size > _FOREIGN_TILE and size * max(Georeference.of(grid).cell_sides()) > wanted:
         size //= 2
     return size

@@ -117,9 +117,9 @@ def test_verify_asks_for_a_grid_again():
     ],
 )
 def test_the_flag_finds_a_wrong_engine(line, monkeypatch):
-    for module, name in (batches, "tile_pull"), (points, "points_pull"):
-        right = getattr(module, name)
-        monkeypatch.setattr(module, name, lambda *arguments, right=right: right(*arguments) + 0.2)
+    right = points.fast_pull
+    for module in batches, points:
+        monkeypatch.setattr(module, "fast_pull", lambda *arguments: right(*arguments) + 0.2)
     said = run(*line.split(), "--verify", 3, "-q")
     assert verified(said) == (3, pytest.approx(0.2, abs=0.01))
     assert "over the tolerance of 0.01" in said

@@ -9,7 +9,7 @@ import terrains
 from gravgrid.grids.labels import grid_of
 from gravgrid.grids.sampling import Sampler
 from gravgrid.terrain.fast.stencil import summing
-from oracles import error_at_suspects
+from oracles import error_at_suspects, exact_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::gravgrid.GravgridWarning")
 UTM = "EPSG:32632", (750_000, 5_100_000)
@@ -123,3 +123,17 @@ def test_a_density_grid_with_edges_at_the_cell_centres_is_read_alike_in_every_wi
             grid.window.within(grid.window.padded(margin))
         ]
         assert np.array_equal(found, densities.values[2::4, 2::4])
+
+
+@pytest.mark.parametrize("inner_radius", [0, 60_000])
+def test_a_projected_world_has_ground_across_its_edge(inner_radius):
+    """Its cells there are a whole row apart, so offsets do not tell whether they count."""
+    side = 2 * np.pi * 6378137 / 1440
+    dem = terrains.dem(
+        terrains.fractal(1440, 4000)[:16], side, "EPSG:4087", (-720 * side, 8 * side)
+    )
+    options = {"inner_radius": inner_radius}
+    fast = gravgrid.terrain_correction(dem, **options).values[8, [0, 1, 1439]]
+    assert fast == pytest.approx(
+        exact_cells(dem, np.full(3, 8), np.array([0, 1, 1439]), **options), abs=0.01
+    )

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.kernels.terrain.blocks import Source
 from gravgrid.kernels.terrain.boxes import Targets
@@ -32,6 +33,7 @@ _NARROWEST, _WIDEST = 5.0, 20.0  # cells from a leaf to the nearest block that t
 _WIDEST_RIM = 600  # cells; the stencil would read too many for a wider one
 _NARROWEST_BLURRED = 40  # cells; the tree blurs a narrower rim with blocks too small to save time
 _DISTORTION = 1.25  # how much more than its radius in cells a rim may span
+_STRAIGHT = 0.9  # a chord over its arc, for a quarter of a turn
 _MOST_RELIEF = 8000.0
 _STEEPER = 1.5  # than the typical relief, so that few boxes are left to cut cell by cell
 _SAMPLED = 37  # one block in so many tells how rough the ground is
@@ -81,6 +83,20 @@ def _needs_each_cell(rim: Rim, cell: float, source: Source, targets: Targets, ru
     return largest_blurred(_STEEPER * relief, rim.distance, rules) == 0
 
 
+def _bends_back(georef: Georeference, window: Window) -> bool:
+    """Whether cells far apart in it may be near on the ground: across a seam, or round a pole."""
+    rows, columns = (
+        np.linspace(window.top, window.bottom, 9),
+        np.linspace(window.left, window.right, 9),
+    )
+    places = georef.places(rows[:, None], columns)
+    for lines in places, places.swapaxes(0, 1):
+        lengths = np.linalg.norm(np.diff(lines, axis=1), axis=-1).sum(axis=1)
+        if not (np.linalg.norm(lines[:, -1] - lines[:, 0], axis=-1) >= _STRAIGHT * lengths).all():
+            return True
+    return False
+
+
 def _blending(lattice: Lattice, tile: Window, depth: float, rules: Rules) -> Blending | None:
     """For cells that pull no more than half a slab this deep."""
     return blending_for(
@@ -100,8 +116,8 @@ def plan_for(
         return None
     cell, rims = math.sqrt(math.prod(sides)), (rules.inner, rules.outer)
     inner, outer = (_needs_each_cell(rim, cell, source, targets, rules) for rim in rims)
-    # Offsets do not tell which cells are near the long way round a pole.
-    outer &= extent.shape[1] < (sheet.georef.grid.period or math.inf) / 2
+    if (inner or outer) and _bends_back(sheet.georef, extent.union(tile)):
+        inner = outer = False
     distance = rules.outer.distance if outer else rules.inner.distance if inner else 0.0
     reach = reach_in_cells(max(1.02 * near, _DISTORTION * distance + 3 * max(sides)), sides)
     lattice = lattice_over(sheet.georef, tile.padded(*reach), origin)
