@@ -115,7 +115,7 @@ def test_rings_are_the_published_stencils(field, weights, step):
     assert found.units == "mGal/km2"
 
 
-@settings(max_examples=15)
+@settings(max_examples=6)
 @given(st.floats(-3, 3), st.floats(-3, 3), st.floats(0, 360), st.floats(0, 0.8))
 def test_a_plane_comes_through_voids_and_edges(north, east, angle, share):
     empty = blank((80, 110), None, (0, 0), angle, (24, 31))

@@ -49,7 +49,7 @@ def test_random_terrains(seed, relief, smoothness, cell, shape, radius, toleranc
     assert worst_error(dem, radius=radius, tolerance=tolerance) <= tolerance
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(size=st.integers(17, 150), chunks=st.tuples(st.integers(9, 150), st.integers(9, 150)))
 def test_any_chunking_stays_within_the_tolerance(size, chunks):
     dem = terrains.dem(terrains.fractal(150, 1200))

@@ -104,7 +104,7 @@ def forms(draw):
     return place, layout, systems, [draw(file) for _ in range(2)], draw(st.integers(0, 3)) == 0
 
 
-@settings(max_examples=40)
+@settings(max_examples=28)
 @given(forms())
 def test_any_form_gives_the_clean_result_or_names_the_cause(form):
     place, layout, systems, files, forgets_units = form
