@@ -86,7 +86,8 @@ def _search(figures):
 `benchmarks/worst_case.py` draws synthetic terrains with cells from 0.5 m to 20 km, with every option
 of the sum, as grids and stations, and climbs towards the largest error. In {figures["minutes"]:g} minutes it
 tried {figures["jobs"]:,} jobs. It compared all their {figures["points"]:,} points with a run held ten times as tight, and
-the {figures["exact_points"]:,} most suspect and random ones with the exact method.
+the {figures["exact_points"]:,} most suspect and random ones with the exact method. {figures["cut_off"]} more jobs took over 30 s with
+those checks, and were cut off.
 
 The worst error was **{figures["worst"]:.2f} of the tolerance** ({figures["name"]}).
 """

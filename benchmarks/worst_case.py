@@ -8,16 +8,17 @@ time. Every point of a job is compared with a run whose estimates are all held 1
 The points where they differ most, and a few others, are then summed by the exact method.
 
 `--only` holds all but one of the estimates that tight, and so measures how much of the tolerance
-that one can use. That is how the shares in gravgrid/terrain/fast/sources.py are fitted.
+that one can use. Lower its share, in gravgrid/terrain/fast/sources.py, if that is over half.
 """
 
 import argparse
 import json
+import multiprocessing
 import sys
 import time
 import traceback
 import warnings
-from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -28,6 +29,7 @@ import numpy as np
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 import gravgrid
+from gravgrid.rehearsal import PARTS, rehearse
 from gravgrid.terrain.fast import sources
 from hard_jobs import GENES, job_from
 from oracles import exact_cells
@@ -35,6 +37,7 @@ from oracles import exact_cells
 TIGHTER = 10
 SUSPECTS, OTHERS = 5, 3
 CLIMBERS = 24
+LONGEST, CUT_OFF = 30, "cut off"  # seconds for a job, so that a few slow ones do not take them all
 
 
 class Trial(NamedTuple):
@@ -43,6 +46,13 @@ class Trial(NamedTuple):
     exact_points: int
     name: str
     genes: list
+
+
+class Running(NamedTuple):
+    process: multiprocessing.Process
+    connection: Connection
+    genes: np.ndarray
+    deadline: float
 
 
 def _fast(job, shares):
@@ -92,24 +102,52 @@ def _next_genes(trials, random, may_climb):
     return np.clip(genes, 0, 1)
 
 
+def _tell(connection, genes, only):
+    connection.send(trial(genes, only))
+
+
+def _start(genes, only):
+    ours, theirs = multiprocessing.Pipe()
+    process = multiprocessing.Process(target=_tell, args=(theirs, genes, only), daemon=True)
+    process.start()
+    return Running(process, ours, genes, time.monotonic() + LONGEST)
+
+
+def _outcome(run):
+    """None while it runs."""
+    is_alive = run.process.is_alive()
+    if is_alive and time.monotonic() < run.deadline:
+        return None
+    run.process.kill()
+    if run.process.exitcode == 0:
+        return run.connection.recv()
+    error, what = (0.0, CUT_OFF) if is_alive else (np.inf, "crashed")
+    return Trial(error, 0, 0, f"{what}: {job_from(run.genes).name}", list(run.genes))
+
+
 def search(seconds, seed=0, workers=2, only=None, starts=()):
     """The trials, worst first. The first half of the time is for random jobs and for `starts`."""
+    with dask.config.set(scheduler="synchronous"):
+        for part in PARTS:  # once, for every process forked from this one
+            rehearse(part)
     random, trials, started = np.random.default_rng(seed), [], time.monotonic()
-    waiting, running = list(starts), set()
-    with ProcessPoolExecutor(workers) as pool:
-        while (spent := time.monotonic() - started) < seconds or running:
-            while len(running) < workers and spent < seconds:
-                may_climb = bool(trials) and (spent > seconds / 2 or bool(starts))
-                genes = waiting.pop(0) if waiting else _next_genes(trials, random, may_climb)
-                running.add(pool.submit(trial, genes, only))
-            done, running = wait(running, return_when=FIRST_COMPLETED)
-            trials += [future.result() for future in done]
+    waiting, running = list(starts), []
+    while (spent := time.monotonic() - started) < seconds or running:
+        while len(running) < workers and spent < seconds:
+            may_climb = bool(trials) and (spent > seconds / 2 or bool(starts))
+            genes = waiting.pop(0) if waiting else _next_genes(trials, random, may_climb)
+            running.append(_start(genes, only))
+        wait([run.process.sentinel for run in running], timeout=1)
+        outcomes = [(run, _outcome(run)) for run in running]
+        running = [run for run, outcome in outcomes if outcome is None]
+        trials += [outcome for _, outcome in outcomes if outcome is not None]
     return sorted(trials, reverse=True)
 
 
 def summary(trials):
     return {
         "jobs": sum(trial.points > 0 for trial in trials),
+        "cut_off": sum(trial.name.startswith(CUT_OFF) for trial in trials),
         "points": sum(trial.points for trial in trials),
         "exact_points": sum(trial.exact_points for trial in trials),
         "worst": trials[0].error,
@@ -135,11 +173,8 @@ def main():
         given.keep.write_text(json.dumps(trials))
     for each in trials[:12]:
         print(f"{each.error:.2f} of the tolerance: {each.name}")
-    print(
-        "{jobs:,} jobs, {points:,} points, {exact_points:,} of them exact.".format(
-            **summary(trials)
-        )
-    )
+    counts = "{jobs:,} jobs ({cut_off} more cut off), {points:,} points, {exact_points:,} exact."
+    print(counts.format(**summary(trials)))
 
 
 if __name__ == "__main__":

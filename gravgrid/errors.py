@@ -5,6 +5,7 @@ from __future__ import annotations
 import pickle
 import re
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -15,6 +16,7 @@ from pathlib import Path
 _BOTH = re.compile("\x02(?P<flag>[^\x1f]*)\x1f(?P<argument>[^\x03]*)\x03")
 _ALIASES: ContextVar[Mapping[str, str]] = ContextVar("aliases")
 _PACKAGE = str(Path(__file__).parent)
+_FILTERS = threading.RLock()
 
 
 class _Message(Exception):
@@ -99,6 +101,17 @@ def option_for(file: str, name: str, value: object) -> str:
     """An option whose value is for one DEM among several."""
     spelled = f'"{value}"' if isinstance(value, str) else value
     return either(f"--{name.replace('_', '-')} {file}={value}", f'{name}={{"{file}": {spelled}}}')
+
+
+@contextmanager
+def without_warnings(category: type[Warning] = Warning) -> Iterator[None]:
+    """Silence a library, in one thread at a time.
+
+    Python's filters belong to the process. Threads that swap them at once can leave each other's
+    in place for good, and so hide our own warnings.
+    """
+    with _FILTERS, warnings.catch_warnings(action="ignore", category=category):
+        yield
 
 
 def warn(text: str) -> None:

@@ -5,6 +5,9 @@ import inspect
 import re
 import subprocess
 import sys
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +16,7 @@ import pytest
 import xarray as xr
 
 import gravgrid
+from gravgrid.errors import without_warnings
 
 PAGE = (Path(__file__).parents[1] / "docs/api.md").read_text(encoding="utf-8")
 PARTS = PAGE.split("\n## gravgrid.formulas\n")
@@ -88,3 +92,14 @@ def test_type_checkers_know_the_options_and_the_results(tmp_path):
     command = [sys.executable, "-m", "mypy", tmp_path / "use.py"]
     done = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
+
+
+def test_threads_that_silence_a_library_leave_the_filters_as_they_were():
+    def work(number):
+        with without_warnings():
+            time.sleep(0.002 * number)
+
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(work, range(1, 5)))
+    assert warnings.filters == before

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ import xarray as xr
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from gravgrid.errors import InputError, MissingCrsError, option
+from gravgrid.errors import InputError, MissingCrsError, option, without_warnings
 from gravgrid.geometry.crs import LOCAL_WKT, horizontal, map_unit, parse_crs
 from gravgrid.geometry.grid import Grid, Transform
 from gravgrid.geometry.units import metres_per
@@ -277,7 +276,7 @@ def _labelled(
 ) -> xr.DataArray:
     a, b, c, d, e, f = map(float, grid.transform)
     # CF lacks a parameter of some projections, such as the Swiss one, but the WKT has them all.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with without_warnings(UserWarning):
         mapping = grid.crs.to_cf() if grid.crs else {"crs_wkt": LOCAL_WKT}
     mapping |= {"spatial_ref": mapping["crs_wkt"], "GeoTransform": f"{c} {a} {b} {f} {d} {e}"}
     array = xr.DataArray(data, {**coords, _MAPPING: ((), 0, mapping)}, dims, attrs=attrs)

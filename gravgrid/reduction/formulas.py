@@ -7,7 +7,6 @@ docs/reduction.md has the equations and their signs.
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +14,7 @@ import numpy as np
 
 from gravgrid.checks import check_choice
 from gravgrid.constants import EARTH_RADIUS, MGAL, ROCK_DENSITY, TERRAIN_RADIUS, G
-from gravgrid.errors import InputError, option
+from gravgrid.errors import InputError, option, without_warnings
 from gravgrid.geometry.grid import Floats
 from gravgrid.kernels.reduction import formulas as compiled
 from gravgrid.reduction.elementwise import checked_latitude, elementwise
@@ -93,7 +92,7 @@ def _at_height(formula: str, latitude: Floats, height: Floats) -> Floats:
 
     ellipsoid = boule.GRS80 if formula == "grs80" else boule.WGS84
     # Boule warns below the ellipsoid, where the outer field continued down is just what is wanted.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with without_warnings(UserWarning):
         gravity: Floats = ellipsoid.normal_gravity((None, latitude, height))
     return gravity
 

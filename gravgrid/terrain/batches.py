@@ -14,8 +14,8 @@ from gravgrid.grids.windows import Reader
 from gravgrid.terrain.fast.tiles import Tile
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.paging import Pages
+from gravgrid.terrain.point_rows import HEIGHT
 from gravgrid.terrain.points import (
-    HEIGHT,
     HEIGHTS,
     POINTS,
     Indices,

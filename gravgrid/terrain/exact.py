@@ -11,6 +11,7 @@ from gravgrid.kernels.exact.sums import PATCH, Disc, Patches, sum_exactly
 from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.model.sheets import Sheet
+from gravgrid.terrain.point_rows import PLACE, STANCE
 
 _WINDOW = 256
 _WHOLE = np.array([[0.0, 0.0, 1.0]])
@@ -100,14 +101,14 @@ def _patches(sheet: Sheet, piece: Window, origin: Floats) -> Patches:
 
 def exact_pull(sheet: Sheet, extent: Window, points: Floats, options: TerrainOptions) -> Floats:
     """The pull of the cells in `extent` on rows of x, y, z, height, lift and reach, in mGal."""
-    footprint = Footprint.around(points[:, :3])
+    footprint = Footprint.around(points[:, PLACE])
     disc = Disc(*options.chords(sheet.georef), options.earth_curvature)
-    relative = np.column_stack([points[:, :3] - footprint.centre, points[:, 3:6]])
+    relative = np.column_stack([points[:, PLACE] - footprint.centre, points[:, STANCE]])
     relative[:, 4] *= sheet.is_bent
     totals, scratch = np.zeros(len(points)), np.empty((256, PATCH**2))
     for window in sheet.georef.reach(extent, footprint, options.radius):
         for piece in window.tiles(_WINDOW):
-            if sheet.georef.footprint(piece).gap(points[:, :3]).min() <= 1.01 * options.radius:
+            if sheet.georef.footprint(piece).gap(points[:, PLACE]).min() <= 1.01 * options.radius:
                 patches = _patches(sheet, piece, footprint.centre)
                 sum_exactly(patches, np.ascontiguousarray(relative), disc, scratch, totals)
     return totals

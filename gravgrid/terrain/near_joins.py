@@ -18,6 +18,7 @@ from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.model.joins import MARGIN, Join
 from gravgrid.terrain.model.nesting import Mask, NestedDem
 from gravgrid.terrain.model.sheets import Sheet
+from gravgrid.terrain.point_rows import PLACE, STANCE
 
 _RAYS, _MANY_RAYS = 512, 4096  # the second within a cell of the edge, which the rays then graze
 _RAY_ERROR = 2 / _RAYS  # of the band's strength; the worst seen, at an edge turned by 41°
@@ -36,7 +37,7 @@ def join_pulls(model: Model, points: Floats) -> Floats:
     for dem in model.nest:
         if dem.join is None:
             continue
-        rows, columns = dem.georef.locate(points[:, :3])
+        rows, columns = dem.georef.locate(points[:, PLACE])
         gaps = dem.join.gap(rows, columns)
         sheets = model.materials.sheets(replace(dem, join=None), model.body)
         # At most the pull of a slab one cell thick, and it falls off as the distance cubed.
@@ -83,7 +84,7 @@ class _Band:
         heights, density, ceiling = sheet.read(self._window)
         cells, distances = tuple(self._at.astype(int)), self._distances
         tops = bilinear_at(heights, *self._at) if sheet.is_bilinear else heights[cells]
-        height, lift, reach = point[3:6]
+        height, lift, reach = point[STANCE]
         tops = tops + sheet.is_bent * lift * np.maximum(1 - distances / reach, 0) ** 2
         tops = tops if ceiling is None else np.minimum(tops, ceiling[cells])
         drop = 0.5 * self._curvature * distances**2  # of the horizon

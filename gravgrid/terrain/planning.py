@@ -12,8 +12,8 @@ from gravgrid.errors import warn
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.targets import GridTargets, Targets
 
-# Core-seconds, from docs/benchmarks.md.
-_PER_CELL, _PER_BILINEAR_CELL, _PER_STATION, _PER_SECTOR = 0.3e-6, 4e-6, 2e-4, 6e-7
+# Core-seconds: round figures for a recent core, about twice as fast as that of docs/benchmarks.md.
+_PER_CELL, _PER_BILINEAR_CELL, _PER_STATION, _PER_SECTOR = 0.4e-6, 5e-6, 2e-4, 6e-7
 _PER_FOREIGN_CELL, _PER_EXACT_POINT, _PER_EXACT_PAIR = 5e-6, 1.5e-3, 4e-9
 _START_BYTES, _PAGE_BYTES, _TILE_BYTES = 400e6, 0.06, 80
 _LARGEST_READ, _MARGIN = 1024, 256  # cells along the side of a task's window, and round it

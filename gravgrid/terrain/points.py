@@ -22,10 +22,10 @@ from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.model.nesting import NestedDem
 from gravgrid.terrain.near_joins import join_pulls
 from gravgrid.terrain.paging import Pages
+from gravgrid.terrain.point_rows import FIELDS, HEIGHT
 from gravgrid.terrain.sectors import zone_pulls
 
 WARP_CELLS = 1.0  # the reach of the bend towards a station
-HEIGHT = 3  # its place in a row of points
 HEIGHTS, POINTS, ALL = range(3)  # how much of a `Placement` is wanted: the rest is left at 0
 _MOST_POINTS = {"exact": 64, "fast": 1 << 16}
 _FEW = 4000  # points, which PROJ places as soon as a lattice does
@@ -57,7 +57,7 @@ class Sites(NamedTuple):
 class Placement(NamedTuple):
     """How sites stand on the DEM."""
 
-    points: Floats  # rows of x, y, z, height, the warp's lift and reach, row and column
+    points: Floats  # see `point_rows`
     dem_height: Floats
     misfit: Floats  # from the ground, or from the water if that is nearer
     relief: Floats  # the range of the cells round about
@@ -98,7 +98,7 @@ def neighbours(
 
 def place(model: Model, sites: Sites, wanted: int = ALL) -> Placement:
     """NaN for a site whose position cannot be found on the DEM's CRS."""
-    whole = Placement(np.full((len(sites.x), 8), np.nan), *np.full((3, len(sites.x)), np.nan))
+    whole = Placement(np.full((len(sites.x), FIELDS), np.nan), *np.full((3, len(sites.x)), np.nan))
     for dem, group in neighbours(model, sites):
         part = place_on(model, dem, sites.pick(group), wanted)
         for values, piece in zip(whole, part, strict=True):

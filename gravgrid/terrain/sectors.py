@@ -27,22 +27,27 @@ from gravgrid.terrain.fast.pyramid import Blocks, PageKey, Pyramid
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.model.sheets import NO_CEILING, Sheet
 from gravgrid.terrain.paging import Pages
+from gravgrid.terrain.point_rows import HEIGHT, LIFT, PLACE, REACH
 
 _POLAR_RADII = 6  # farther from a pole, a sample is misplaced by under 0.5 % of the radius
 _LOCATED_AT_ONCE = 256  # points, whose samples take 25 MB
 _MASS, _HEIGHT, _CELLS = (Moments._fields.index(name) for name in ("mass", "h", "cells"))
 
 
-def _frames(points: Floats, origin: Floats, is_plane: bool) -> LocalFrames:
+def _frames(points: Floats, origin: Floats, is_plane: bool, is_bent: bool) -> LocalFrames:
     frames = np.zeros((len(points), 4, 4))
-    frames[:, 0, :3], frames[:, 1:, :3] = points[:, :3] - origin, np.eye(3)
+    frames[:, 0, :3], frames[:, 1:, :3] = points[:, PLACE] - origin, np.eye(3)
     if not is_plane:
-        normal = points[:, :3] * [1, 1, 1.00674]  # of the ellipsoid
+        normal = points[:, PLACE] * [1, 1, 1.00674]  # of the ellipsoid
         up = normal / np.linalg.norm(normal, axis=1, keepdims=True)
         longitude = np.arctan2(up[:, 1], up[:, 0])
         east = np.column_stack([-np.sin(longitude), np.cos(longitude), 0 * longitude])
         frames[:, 1:, :3] = np.stack([east, np.cross(up, east), up], axis=1)
-    return LocalFrames(frames, np.ascontiguousarray(points[:, 4:]), np.empty((0, 0, 0, 2)))
+    return LocalFrames(
+        frames,
+        np.ascontiguousarray(points[:, [LIFT, REACH]] * [is_bent, 1]),
+        np.empty((0, 0, 0, 2)),
+    )
 
 
 def _is_curved(georef: Georeference, extent: Window, points: Floats, radius: float) -> bool:
@@ -86,8 +91,8 @@ def _sector_sums(
     count_cells: bool,
 ) -> Iterator[tuple[Zone, Floats]]:
     """Each zone's sums, as (points, sectors, 2), from blocks small enough to keep within it."""
-    footprint, is_plane = Footprint.around(points[:, :3]), sheet.georef.datum is None
-    local = _frames(points[:, :6] * [1, 1, 1, 1, sheet.is_bent, 1], footprint.centre, is_plane)
+    footprint, is_plane = Footprint.around(points[:, PLACE]), sheet.georef.datum is None
+    local = _frames(points, footprint.centre, is_plane, sheet.is_bent)
     for extent in sheet.georef.reach(sheet.extent, footprint, zones[-1].outer):
         pyramid, side = Pyramid(sheet, extent, pages), math.hypot(*sheet.georef.cell_sides(extent))
         lattice = lattice_over(sheet.georef, extent, footprint.centre)
@@ -128,7 +133,7 @@ def zone_pulls(model: Model, pages: Pages, points: Floats) -> Floats:
             sums[sheet.role, sheet.sign, zone] += found
     for (_, sign, zone), total in sums.items():
         density, moment = np.moveaxis(np.asarray(total), -1, 0)
-        rise = moment / np.where(density > 0, density, 1) - points[:, 3:4]
+        rise = moment / np.where(density > 0, density, 1) - points[:, HEIGHT, None]
         drop = 0.5 * model.options.earth_curvature * zone.inner * zone.outer  # of the horizon
         sectors = density * (cylinder(zone, rise - drop) - cylinder(zone, drop))
         pulls[:, zones.index(zone)] += sign * sectors.mean(axis=1)

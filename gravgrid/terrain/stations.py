@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from gravgrid.errors import InputError, option, warn
+from gravgrid.errors import InputError, option, option_for, warn
 from gravgrid.geometry.grid import Floats
 from gravgrid.grids.disagreement import disagreement
 from gravgrid.tables.stations import StationTable
@@ -109,6 +109,7 @@ def _warn_of_misfits(
     is_odd = abs(misfit) > np.minimum(_PLAUSIBLE + 0.5 * relief, _NEVER_PLAUSIBLE)
     cause = _common_cause(heights, misfit, relief)
     if is_odd.any():
+        cause = cause or _units_of_some(heights[is_odd], misfit[is_odd])
         warn(
             f"Heights that disagree with the DEM: {is_odd.sum()}, by up to "
             f"{abs(misfit[is_odd]).max():.0f} m. {cause}{_height_advice(station_height)} "
@@ -135,6 +136,16 @@ def _common_cause(heights: Floats, misfit: Floats, relief: Floats) -> str:
             "either may hold heights above the ellipsoid, as GPS gives. "
         )
     return ""
+
+
+def _units_of_some(heights: Floats, misfit: Floats) -> str:
+    """One DEM of several, or one crew's rows, may be in feet when the rest are not."""
+    how = disagreement(heights, heights - misfit, heights.size, 0.0)
+    if not (how and how.ratio):
+        return ""
+    if how.ratio > 1:
+        return "Those heights look like feet: convert them. "
+    return f"The DEM under them looks like feet: give {option_for('FILE', 'dem_units', 'ft')}. "
 
 
 def _height_advice(station_height: str) -> str:

@@ -264,3 +264,10 @@ def test_level_takes_tiles_with_their_own_units_but_no_nest():
     run(*line, "b.tif", "--dem-units", "b.tif=us-ft")
     expected = gravgrid.level(field, dem, 2500).values
     assert gravgrid.open_grid("up.nc").values == pytest.approx(expected, abs=1e-3)
+
+
+def test_stations_name_the_feet_of_one_dem_among_several():
+    west = terrains.dem(np.full((40, 40), 500.0))
+    east = terrains.dem(np.full((30, 30), 500.0 * FEET), 40.0, corner=(1300, 0))
+    table = pd.DataFrame({"x": [300, 500, 700, 1800, 2000], "y": -600, "height": 500})
+    assert any("DEM under them looks like feet" in text for text in said([west, east], table))

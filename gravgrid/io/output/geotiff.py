@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import errno
 import math
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -15,6 +14,7 @@ import rasterio
 from numcodecs import Zlib, Zstd
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
+from gravgrid.errors import without_warnings
 from gravgrid.geometry.crs import LOCAL_WKT
 from gravgrid.geometry.grid import Window
 from gravgrid.io.output import overviews, tiff
@@ -153,7 +153,7 @@ def _describe(path: Path, contents: Contents, dtype: np.dtype[Any]) -> tiff.Tags
     try:
         with (
             rasterio.Env(),
-            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
+            without_warnings(NotGeoreferencedWarning),
         ):
             with rasterio.open(path, "w", **profile) as file:
                 file.update_tags(**provenance(contents.attrs))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -13,6 +12,7 @@ import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
+from gravgrid.errors import without_warnings
 from gravgrid.io.rasters import vrt
 from gravgrid.io.rasters.stamps import EVERYWHERE, Dependency
 
@@ -56,7 +56,7 @@ def _of_file(name: str, known: dict[str, list[Dependency]]) -> list[Dependency]:
         return _with_sidecars(name, ".aux.xml", ".msk", ".ovr")
     try:
         with (
-            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
+            without_warnings(NotGeoreferencedWarning),
             rasterio.open(name) as dataset,
         ):
             return list(dict.fromkeys(_of_dataset(dataset, known)))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import gzip
 import json
 import os
-import warnings
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -19,7 +18,7 @@ from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader, MemoryFile
 
-from gravgrid.errors import InputError
+from gravgrid.errors import InputError, without_warnings
 from gravgrid.geometry.crs import horizontal
 from gravgrid.geometry.grid import Grid, Transform, Window
 from gravgrid.grids.labels import checked_grid, missing_crs
@@ -52,7 +51,7 @@ def open_dataset(location: str, member: Member | None = None) -> DatasetReader:
         _forget_gzip()
     for name in names:
         try:
-            with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+            with without_warnings(NotGeoreferencedWarning):
                 dataset = rasterio.open(name)
         except RasterioError as error:
             cause = root_cause(error)

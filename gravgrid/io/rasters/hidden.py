@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 import os
 import uuid
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from copy import deepcopy
@@ -21,6 +20,7 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
+from gravgrid.errors import without_warnings
 from gravgrid.io.rasters import vrt
 from gravgrid.io.rasters.dependencies import is_remote, is_whole
 
@@ -221,7 +221,7 @@ def _stated(part: Element) -> list[float]:
 
 
 def _opened(layer: Layer) -> DatasetReader:
-    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+    with without_warnings(NotGeoreferencedWarning):
         return layer.open()
 
 

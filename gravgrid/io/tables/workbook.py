@@ -5,13 +5,12 @@ from __future__ import annotations
 import datetime
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from gravgrid.errors import InputError, warn
+from gravgrid.errors import InputError, warn, without_warnings
 from gravgrid.io.tables.layout import RawTable, Row, assemble, header_scores, no_header
 from gravgrid.io.tables.limits import check_workbook
 
@@ -46,7 +45,7 @@ def _sheets(data: bytes, source: str) -> dict[str, list[Row]]:
     sheets = {}
     try:
         check_workbook(zipfile.ZipFile(io.BytesIO(data)), source)
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+        with without_warnings():  # about styles and extensions
             for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()  # some programs record them wrongly
                 rows = ([_text(cell) for cell in row] for row in sheet.iter_rows())

@@ -14,7 +14,7 @@ from gravgrid.kernels.terrain.leaves import TARGETS, Leaf
 from gravgrid.kernels.terrain.near_cells import COLUMN, HEIGHT, LIFT, REACH, ROW
 from gravgrid.kernels.terrain.rules import Box, Triple
 from gravgrid.kernels.terrain.verdicts import LEAF
-from gravgrid.kernels.vectors import WIDTH, Quad, larger, load, part, smaller, store
+from gravgrid.kernels.vectors import WIDTH, Quad, item, larger, load, part, smaller, store
 
 _LEAF_U = np.tile(np.arange(LEAF) - 3.5, LEAF).astype(np.float32)
 _LEAF_V = np.repeat(np.arange(LEAF) - 3.5, LEAF).astype(np.float32)
@@ -156,9 +156,10 @@ def load_cells(
     (top, left, _), points = box.square, leaf.points
     row, column = np.uint64(top - targets.top), np.uint64(left - targets.left)
     lowest = targets.ranges[row >> 3, column >> 3, 0]  # stands in for a missing target
-    for index in range(TARGETS):
-        height = targets.heights[row + np.uint64(index >> 3), column + np.uint64(index & 7)]
-        points.zeta[index] = larger(height, lowest)
+    for down in range(LEAF):
+        heights = targets.heights[row + np.uint64(down), column:]
+        for across in range(LEAF):
+            points.zeta[np.uint64(LEAF * down + across)] = larger(item(heights, across), lowest)
     if needs_places or box.half[0] + box.half[1] > 4 * PATCH_REACH:
         for index in range(TARGETS):
             place = place_at(targets.lattice, top + (index >> 3) + 0.5, left + (index & 7) + 0.5)

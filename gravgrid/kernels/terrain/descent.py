@@ -42,7 +42,7 @@ from gravgrid.kernels.terrain.near_cells import COLUMN, ROW
 from gravgrid.kernels.terrain.rules import Box, Rules
 from gravgrid.kernels.terrain.sums import sum_blocks
 from gravgrid.kernels.terrain.verdicts import BLUR, DEFER, LEAF, SUM
-from gravgrid.kernels.vectors import add_to, larger, load
+from gravgrid.kernels.vectors import add_to, larger, load, store
 
 FEWEST_INTERPOLATED = 64  # scattered points; fewer cost less to sum one by one than a box's nodes
 _REMEMBERED = 9000  # blocks that a box's children made; more would outgrow the CPU's second cache
@@ -108,8 +108,9 @@ def _sum_cells(source: Source, targets: Targets, box: Box, rules: Rules, work: S
         totals[index] = 0.0
     sum_leaf(source, work.pool, work.lists, box, work.leaf, TARGETS, rules)
     row, column = np.uint64(box.square[0] - targets.top), np.uint64(box.square[1] - targets.left)
-    for index in range(TARGETS):
-        targets.totals[row + np.uint64(index >> 3), column + np.uint64(index & 7)] += totals[index]
+    for index in range(0, TARGETS, 4):
+        line, at = targets.totals[row + np.uint64(index >> 3)], column + np.uint64(index & 7)
+        store(line, at, load(line, at) + load(totals, index))
 
 
 @inline
@@ -177,10 +178,8 @@ def _enter(targets: Targets, parent: Any, here: Any, box: Box, rules: Rules, wor
     here.row, here.column = box.square[0] - targets.top, box.square[1] - targets.left
     here.has_nodes = 1
     here.size, here.next_corner, here.made = box.square[2], 0, work.pool.state[USED]
-    here.middle, here.half = (
-        0.5 * (box.high + box.low),
-        larger(0.5 * (box.high - box.low), _THINNEST),
-    )
+    here.middle = 0.5 * (box.high + box.low)
+    here.half = larger(0.5 * (box.high - box.low), _THINNEST)
     shift, scale = (here.middle - parent.middle) / parent.half, here.half / parent.half
     inherit(parent.expansion, parent.next_corner - 1, shift, scale, here.expansion)
     _expand(targets, here, box, rules, work)

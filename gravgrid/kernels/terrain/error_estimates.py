@@ -2,7 +2,7 @@
 
 Each is held to its own allowance in the `Budget`. A constant here comes from the Taylor series of
 a column's pull, f = 1/c - 1/r, which is s²/2c at a gentle slope s. The allowances absorb what a
-leading term cannot know, and are fitted by benchmarks/worst_case.py.
+leading term cannot know, and benchmarks/worst_case.py measures them.
 """
 
 import math

@@ -26,6 +26,8 @@ from gravgrid.kernels.vectors import (
 
 Singles = NDArray[np.float32]
 PATCH = 2 * WIDTH  # columns; a patch is one leaf high
+PROBES = 8  # to each zone
+NEAR_ZONES = 8  # out to 30 cells; looking for equal masses beyond would cost more than it saves
 
 
 class Ground(NamedTuple):
@@ -42,7 +44,7 @@ class Ground(NamedTuple):
 class Probes(NamedTuple):
     """Offsets that sample the slopes from a target to each zone, for their mean fourth power."""
 
-    offsets: NDArray[np.int32]  # (zones, probes)
+    offsets: NDArray[np.int32]  # (zones, PROBES)
     per_metre: Singles  # zeros for a zone whose slope does not matter
     near: tuple[int, int]  # the rows and columns round a patch that count as near by
 
@@ -55,10 +57,8 @@ def lay_ground(
     down, across = top - cells.top, left - cells.left
     first, last = max(-across, 0), min(cells.heights.shape[1] - across, ground.tops.shape[1])
     for i in range(max(-down, 0), min(cells.heights.shape[0] - down, ground.tops.shape[0])):
-        tops, density = (
-            cells.heights[i + down, first + across :],
-            cells.density[i + down, first + across :],
-        )
+        tops = cells.heights[i + down, first + across :]
+        density = cells.density[i + down, first + across :]
         for j in range(last - first):
             ground.tops[i, np.uint64(first + j)] = item(tops, j)
             ground.masses[i, np.uint64(first + j)] = item(density, j) * np.float32(G / MGAL)
@@ -91,18 +91,23 @@ def _common_mass(ground: Ground, near: tuple[int, int], top: int, left: int) -> 
 
 
 @inline
-def _steepest(ground: Ground, probes: Probes, zone: int, top: int, left: int) -> float:
+def _steepest(
+    ground: Ground, probes: Probes, zone: int, top: int, left: int, has_gaps: bool
+) -> float:
     steepest, offsets, per_metre = splat(0.0), probes.offsets[zone], probes.per_metre[zone]
     for index in range(2 * LEAF if per_metre[0] else 0):
         row, column, powers = top + (index >> 1), left + (index & 1) * WIDTH, splat(0.0)
         targets = load(ground.targets, row * ground.targets.shape[1] + column)
-        for probe in range(offsets.size):
-            at = source_at(ground, row, column) + item(offsets, probe)
+        own = source_at(ground, row, column)
+        for probe in range(PROBES):
+            at = own + item(offsets, probe)
             slope = (targets - load(ground.tops, at)) * item(per_metre, probe)
-            square = where(load(ground.masses, at) > 0.0, slope * slope, 0.0)
+            square = slope * slope
+            if has_gaps:
+                square = where(load(ground.masses, at) > 0.0, square, 0.0)
             powers += square * square
         steepest = larger(powers, steepest)
-    return math.sqrt(math.sqrt(peak(steepest) / offsets.size))
+    return math.sqrt(math.sqrt(peak(steepest) / PROBES))
 
 
 @kernel
@@ -116,6 +121,9 @@ def survey_patches(ground: Ground, probes: Probes, level: float) -> None:
                 is_uneven |= bits((targets == targets) & ~(targets == level))
             ground.common[i, j] = _common_mass(ground, probes.near, top, left)
             for zone in range(probes.offsets.shape[0]):
-                ground.slopes[i, j, zone] = (
-                    _steepest(ground, probes, zone, top, left) if is_uneven else -1
-                )
+                if not is_uneven:
+                    ground.slopes[i, j, zone] = -1
+                elif zone < NEAR_ZONES and ground.common[i, j]:
+                    ground.slopes[i, j, zone] = _steepest(ground, probes, zone, top, left, False)
+                else:
+                    ground.slopes[i, j, zone] = _steepest(ground, probes, zone, top, left, True)

@@ -25,10 +25,8 @@ _OPENED_FROM = 0.7  # box radii: smaller blocks wait for the box's children, and
 _WIDEST_BLURRED_BOX = 7.0  # blurred blocks across the box's radius, which degree 6 can follow
 _WIDEST_BLUR = 0.08  # of the rim's radius, over which the rim is nearly straight
 _WIDEST_SPLIT = 3 * PATCH_REACH  # metres, over which one patch is good to a few centimetres
-_CELL_DOUBT, _FLOAT32_DOUBT = (
-    0.002,
-    1e-6,
-)  # of a radius and a distance: float32 over a tile, and one
+_CELL_DOUBT = 0.002  # of a cell's radius: float32 over a tile
+_FLOAT32_DOUBT = 1e-6  # of a distance
 _TYPICAL = 0.5  # of a box's half: how much farther than the nearest a target is from most blocks
 
 
@@ -57,10 +55,8 @@ class View(NamedTuple):
 @inline
 def _blur(box: Box, outlook: Outlook, rim: Rim, typical: float, rules: Rules) -> float:
     # One box takes a whole rim: part of one would not vary smoothly across it.
-    relief, gap = (
-        relief_between(box, rim.low, rim.high),
-        (1 - _WIDEST_BLUR) * rim.distance - 2 * outlook.radius,
-    )
+    relief = relief_between(box, rim.low, rim.high)
+    gap = (1 - _WIDEST_BLUR) * rim.distance - 2 * outlook.radius
     blur = blur_for(smaller(relief, typical), rim.distance, rules)
     can_follow = outlook.radius <= _WIDEST_BLURRED_BOX * blur and gap >= outlook.least_gap
     if outlook.is_leaf or (can_follow and is_smooth(box, gap, relief, rules)):

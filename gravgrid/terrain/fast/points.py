@@ -15,6 +15,7 @@ from gravgrid.kernels.terrain.interpolation import SMALLEST_BOX
 from gravgrid.kernels.terrain.lattice import Lattice
 from gravgrid.kernels.terrain.near_cells import COLUMN, HEIGHT, LIFT, REACH, ROW, TARGET_FIELDS
 from gravgrid.options.terrain import TerrainOptions
+from gravgrid.terrain import point_rows
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey
 from gravgrid.terrain.fast.sources import axes_of, box_around, load_source, rules_for
@@ -28,21 +29,19 @@ _PARTS = 8  # of a cell's side, by which the points within a crowded leaf are so
 
 def _visiting_order(rows: Floats, columns: Floats, side: int) -> NDArray[np.intp]:
     """Quarter by quarter: Morton's order."""
-    codes, (down, across) = (
-        np.zeros(rows.size, np.int64),
-        (np.stack([rows, columns]) * _PARTS).astype(int),
-    )
+    codes = np.zeros(rows.size, np.int64)
+    down, across = (np.stack([rows, columns]) * _PARTS).astype(int)
     for bit in range((side * _PARTS).bit_length()):
         codes |= (((down >> bit) & 1) * 2 + ((across >> bit) & 1)) << 2 * bit
     return np.argsort(codes, kind="stable")
 
 
 class Scatter:
-    """Rows of x, y, z, height, lift, reach, row and column, close together on `georef`."""
+    """`point_rows` close together on `georef`."""
 
     def __init__(self, georef: Georeference, points: Floats) -> None:
-        self._footprint = Footprint.around(points[:, :3])
-        rows, columns = points[:, -2:].T
+        self._footprint = Footprint.around(points[:, point_rows.PLACE])
+        rows, columns = points[:, point_rows.ROW], points[:, point_rows.COLUMN]
         corner = np.floor([rows.min(), columns.min()])
         rows, columns = rows - corner[0], columns - corner[1]
         top, left, origin = int(corner[0]), int(corner[1]), self._footprint.centre
@@ -51,7 +50,8 @@ class Scatter:
         if len(points) >= FEWEST_INTERPOLATED:
             lattice = lattice_over(georef, Window(0, side, 0, side).shifted(top, left), origin)
         table = np.zeros((len(points), TARGET_FIELDS))
-        table[:, :3], table[:, HEIGHT : REACH + 1] = points[:, :3] - origin, points[:, 3:-2]
+        table[:, :3] = points[:, point_rows.PLACE] - origin
+        table[:, HEIGHT : REACH + 1] = points[:, point_rows.STANCE]
         table[:, ROW], table[:, COLUMN] = rows, columns
         self._order = _visiting_order(rows, columns, side)
         axes, shaped = axes_of(self._footprint), np.empty((1, len(points)))
@@ -76,7 +76,6 @@ class Scatter:
             source, rules = load_source(
                 sheet, extent, pages, self._footprint.centre, box, rules, LEAST_SHARE
             )
-            totals[self._order] += tree_pull(source, self._targets._replace(points=points), rules)[
-                0
-            ]
+            (pulls,) = tree_pull(source, self._targets._replace(points=points), rules)
+            totals[self._order] += pulls
         return totals

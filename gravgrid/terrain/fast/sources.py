@@ -31,7 +31,7 @@ from gravgrid.terrain.fast.pyramid import Blocks, PageKey, Pyramid
 from gravgrid.terrain.fast.trees import new_pool
 from gravgrid.terrain.model.sheets import Sheet
 
-# Shares of the tolerance, fitted with benchmarks/worst_case.py.
+# Shares of the tolerance. `benchmarks/worst_case.py --only NAME` measures how much each can use.
 SHARES = Budget(
     scatter=0.15,
     bias=1.0,

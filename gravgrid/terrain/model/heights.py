@@ -9,7 +9,7 @@ import numpy as np
 from dask.base import tokenize
 from xarray import DataArray
 
-from gravgrid.errors import InputError, option, warn
+from gravgrid.errors import InputError, option, warn, without_warnings
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Window
 from gravgrid.geometry.units import height_scale, unit_name
@@ -80,13 +80,15 @@ class Heights:
 
     def _filled(self, window: Window) -> Singles:
         """Always from the same surroundings, so that a cell has one height in every task."""
+        from rasterio.errors import NotGeoreferencedWarning
         from rasterio.fill import fillnodata
 
         around = window.coarsened(_FILL_TILE).refined(_FILL_TILE).padded(FILL_REACH)
         around = around.intersection(self.inside)
         heights = self._data(around)
         if (is_known := np.isfinite(heights)).any():
-            heights = fillnodata(heights, is_known.view(np.uint8), max_search_distance=FILL_REACH)
+            with without_warnings(NotGeoreferencedWarning):  # rasterio swaps the filters itself
+                heights = fillnodata(heights, is_known.view(np.uint8), FILL_REACH)
         return heights[window.within(around)]
 
     def _data(self, window: Window) -> Singles:

@@ -10,7 +10,15 @@ import numpy as np
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.kernels.terrain.column import ROUGH
 from gravgrid.kernels.terrain.lattice import Lattice
-from gravgrid.kernels.terrain.patches import PATCH, Ground, Probes, Singles, survey_patches
+from gravgrid.kernels.terrain.patches import (
+    NEAR_ZONES,
+    PATCH,
+    PROBES,
+    Ground,
+    Probes,
+    Singles,
+    survey_patches,
+)
 from gravgrid.kernels.terrain.rules import Rules
 from gravgrid.kernels.terrain.stencil import GROUP, GROUP_SIZE, TABLE_ROWS, Gates, Stencil
 from gravgrid.kernels.vectors import WIDTH
@@ -19,8 +27,7 @@ from gravgrid.terrain.fast.stencil.knots import Blending
 from gravgrid.terrain.fast.stencil.prisms import gauss_columns
 from gravgrid.terrain.fast.stencil.zones import ZONE_RATIO, Entries, Way, Zone
 
-_BEARINGS = np.exp(2j * np.pi * np.arange(8) / 8)  # of the probes
-_NEAR_ZONES = 8  # out to 30 cells; looking for equal masses beyond would cost more than it saves
+_BEARINGS = np.exp(2j * np.pi * np.arange(PROBES) / PROBES)
 
 
 class Plan(NamedTuple):
@@ -63,7 +70,7 @@ def _probes(
         picks = own[abs(places - wanted[:, None]).argmin(axis=1)]
         edges = np.hypot(*(np.maximum(abs(picks) - 0.5, 0) * sides).T)
         flat[number], per_metre[number] = picks @ [pitch, 1], 1 / edges
-    rows, columns = abs(offsets[numbers < _NEAR_ZONES]).max(axis=0, initial=0).tolist()
+    rows, columns = abs(offsets[numbers < NEAR_ZONES]).max(axis=0, initial=0).tolist()
     return Probes(flat.astype(np.int32), _single(per_metre), (rows, columns))
 
 
@@ -78,7 +85,7 @@ def _stencil(
         for is_gated in False, True:
             picks, lines = np.flatnonzero(coverage.is_gated[own] == is_gated), table.shape[1]
             tables[:, :lines, start : start + picks.size] = table[..., picks]
-            flags = zone, zone < _NEAR_ZONES, is_gated, way.least, way.most
+            flags = zone, zone < NEAR_ZONES, is_gated, way.least, way.most
             for at in range(0, picks.size, GROUP_SIZE):
                 size = min(picks.size - at, GROUP_SIZE)
                 groups.append((way.kind, lines - 1, start + at, size, *flags, *placing))

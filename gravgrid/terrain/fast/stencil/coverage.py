@@ -133,10 +133,8 @@ def coverage_of(
         beyond = (COVERED - 1) / 2
         wanted = float(_metres2(down + beyond, across + beyond, sides)[is_within].max())
         if (np.array(reach_in_cells(math.sqrt(wanted), sides)) <= reach).all():
-            near2, rules = (
-                max(near2, wanted),
-                rules._replace(inner=rules.inner._replace(distance=-1.0)),
-            )
+            near2 = max(near2, wanted)
+            rules = rules._replace(inner=rules.inner._replace(distance=-1.0))
     near = _clear_of(to_centres[::COVERED, ::COVERED], near2, 1)
     if takes_rims[1] and (least[~is_inside] > outer2).all():
         wanted = float(_metres2(down, across, sides)[most > outer2].min())
@@ -154,6 +152,8 @@ def gate_series(
     lattice: Lattice, tile: Window, offsets: Indices, rules: Rules
 ) -> tuple[Floats, Floats]:
     """The `terms` and `powers` of `Gates`: about the m² by which each offset is within its rim."""
+    if not len(offsets):
+        return np.zeros((tile.shape[0], 0, 1)), np.ones((1, tile.shape[1]))
     inner, outer = rules.inner.distance, rules.outer.distance
 
     def series(some: Indices, count: int) -> tuple[Floats, Floats]:

@@ -75,10 +75,8 @@ class Zone:
         self, columns: Columns, side: float, falls: tuple[float, float], rules: Rules
     ) -> None:
         self._columns, self._side, self._rules = columns, side, rules
-        self._relief, self._polynomials = (
-            max(-falls[0], falls[1]),
-            Polynomials(*falls, rules.curvature),
-        )
+        self._relief = max(-falls[0], falls[1])
+        self._polynomials = Polynomials(*falls, rules.curvature)
         self._distances = np.sqrt(columns.chord2.min(axis=0))
         self._masses = rules.strength * columns.areas.max(axis=0)
         self._nearest, self._mass = float(self._distances.min()), float(self._masses.sum())
