@@ -34,7 +34,7 @@ from gravgrid.kernels.vectors import (
     load_square,
     lowest_bit,
     part,
-    rough_rsqrt,
+    rsqrt,
     total,
     where,
 )
@@ -64,10 +64,8 @@ def _side(side: Quad, change: Quad, steps: Lanes) -> Vectors:
 
 @inline
 def _footprints(patch: Patch) -> _Footprints:
-    along, down = (
-        _side(patch.u, patch.uv, load(CELL_V, 0)),
-        _side(patch.v, patch.uv, load(CELL_U, 0)),
-    )
+    along = _side(patch.u, patch.uv, load(CELL_V, 0))
+    down = _side(patch.v, patch.uv, load(CELL_U, 0))
     widening = (patch.u * part(patch.u, 3) + patch.v * part(patch.v, 3)) * (
         1 / part(patch.centre, 3)
     )
@@ -76,17 +74,19 @@ def _footprints(patch: Patch) -> _Footprints:
 
 
 @inline
-def _spread(footprints: _Footprints, offsets: Vectors, chord2: Lanes, rise: Lanes) -> Lanes:
-    """What the footprint's extent adds to its central column's pull."""
-    along, down, shift = (
-        _dot(footprints.along, offsets),
-        _dot(footprints.down, offsets),
-        footprints[2],
-    )
-    radial = (along * along + down * down) * 3.0
+def _spread(
+    footprints: _Footprints, offsets: Vectors, chord2: Lanes, rise: Lanes, curvature: float
+) -> Lanes:
+    """What the footprint's extent adds to its central column's pull.
+
+    On cells of kilometres that is whole mGal, so it needs full roots and the drop of the horizon.
+    """
+    along, down = _dot(footprints.along, offsets), _dot(footprints.down, offsets)
+    radial, shift = (along * along + down * down) * 3.0, footprints.to_centroid
     even = footprints.sides2 + _dot(offsets, (part(shift, 0), part(shift, 1), part(shift, 2)))
-    base, top = rough_rsqrt(chord2), rough_rsqrt(rise * rise + chord2)
-    base2, top2 = base * base, top * top
+    stretch = 1.0 - rise * curvature  # of c² in the square of the distance to the top
+    base, top = rsqrt(chord2), rsqrt(rise * rise + chord2 * stretch)
+    base2, top2 = base * base, top * top * stretch
     return ((radial * base2 - even) * base2 * base - (radial * top2 - even) * top2 * top) * (1 / 24)
 
 
@@ -119,10 +119,8 @@ def sum_prisms(
     radius: float = radius_of(patch, 0.5, 0.5) + length(patch.uv)  # cells widen away from a pole
     sides, relief = (length(patch.u), length(patch.v)), relief_between(box, block.low, block.high)
     distortion = length(patch.uv) + abs(dot(patch.u, patch.v)) / radius
-    has_closed_form, any_left = (
-        are_rectangles(radius, distortion, relief, rules) and not box.guard,
-        0,
-    )
+    has_closed_form = are_rectangles(radius, distortion, relief, rules) and not box.guard
+    any_left = 0
     for target in range(count):
         offsets = x - item(points.x, target), y - item(points.y, target), z - item(points.z, target)
         chord2, rise = _dot(offsets, offsets), tops - item(points.zeta, target)
@@ -130,7 +128,8 @@ def sum_prisms(
         is_plain = counts & is_present & (chord2 >= (box.guard + radius) ** 2)
         is_plain = is_plain & are_prisms_resolved(radius, chord2, rise, rules)
         each = pull(chord2, rise, rules.curvature, grade, 0.0)
-        sums = where(is_plain, (each + _spread(footprints, offsets, chord2, rise)) * areas, 0.0)
+        each += _spread(footprints, offsets, chord2, rise, rules.curvature)
+        sums = where(is_plain, each * areas, 0.0)
         is_close = counts & is_present & ~is_plain
         if has_closed_form and bits(is_close):
             along = _dot(footprints.along, offsets) * (1 / sides[0])
