@@ -25,10 +25,12 @@ if TYPE_CHECKING:
     from gravgrid.io.rasters.reading import open_grid as open_grid
     from gravgrid.io.tables import read_table as read_table
     from gravgrid.io.tables import write_table as write_table
+    from gravgrid.plots.drift import plot_drift as plot_drift
     from gravgrid.plots.maps import plot_map as plot_map
     from gravgrid.reduction.density import DensityEstimate as DensityEstimate
     from gravgrid.reduction.density import DensityEstimates as DensityEstimates
-    from gravgrid.survey.readings import adjust_survey as adjust_survey
+    from gravgrid.survey.adjusting import adjust_survey as adjust_survey
+    from gravgrid.survey.adjusting import survey_setups as survey_setups
     from gravgrid.terrain.planning import Plan as Plan
     from gravgrid.terrain.verification import Verification as Verification
 else:
@@ -39,7 +41,7 @@ else:
         "DensityEstimates": "reduction.density",
         "Plan": "terrain.planning",
         "Verification": "terrain.verification",
-        "adjust_survey": "survey.readings",
+        "adjust_survey": "survey.adjusting",
         "corrections": "reduction.reducing",
         "derive": "fields.derivatives",
         "estimate_density": "reduction.density",
@@ -48,10 +50,12 @@ else:
         "open_dem": "io.rasters.dems",
         "open_grid": "io.rasters.reading",
         "plan_terrain": "terrain.correction",
+        "plot_drift": "plots.drift",
         "plot_map": "plots.maps",
         "read_table": "io.tables",
         "reduce": "reduction.reducing",
         "separate": "fields.separation.splitting",
+        "survey_setups": "survey.adjusting",
         "terrain_correction": "terrain.correction",
         "verify": "terrain.correction",
         "write_grid": "io.output.writing",

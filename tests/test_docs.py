@@ -27,3 +27,10 @@ def test_the_tutorial(checkout):
     assert 1 < peak < 3
     pictures = {picture.name for picture in checkout.glob("*.png")}
     assert pictures == {"terrain.png", "density.png", "residual.png"}
+
+
+def test_the_survey_page(checkout):
+    (command,) = commands_of("docs/survey.md")
+    assert "Warning" not in run(*command)
+    found = gravgrid.read_table("gravity.csv", numeric=True).gravity - 979_750
+    assert found.to_numpy() == pytest.approx([0, -21.42, -48.77, -35.06, 6.31], abs=0.01)

@@ -21,6 +21,7 @@ _OF_NO_USE = ("bounds", "zones", "variables", "isostatic", "crust", "contrast")
 @click.option("--trend", default=1, show_default=True, help="The degree of the regional to remove.")
 @click.option("--plot", "output", type=options.GRID, metavar="PNG|PDF", help="Also draw the fits.")
 @flags_of(ReductionOptions, without=_OF_NO_USE)
+@options.sheet
 @options.workers
 @options.scheduler
 @options.overwrite

@@ -35,6 +35,7 @@ from gravgrid.cli.runs import Run
 @options.crs
 @options.columns
 @options.encoding
+@options.sheet
 @options.compress
 @options.workers
 @options.overwrite

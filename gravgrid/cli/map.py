@@ -47,6 +47,7 @@ from gravgrid.cli.runs import Run
 @options.dem_crs
 @options.columns
 @options.encoding
+@options.sheet
 @options.workers
 @options.overwrite
 @options.quiet
@@ -62,7 +63,7 @@ def command(source: Path, names: tuple[str, ...], dpi: int, **values: Any) -> No
     named = list(filter(None, (source, values["hillshade"], values["stations"])))
     run.check_output(named, *PICTURE_SUFFIXES)
     data: Any
-    if is_table(source):
+    if is_table(source) or (reading[0] and not values["stations"]):
         data = run.read_table(source, *reading)
         names = names or (_default_column(run, data),)
     else:

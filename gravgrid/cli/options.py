@@ -53,10 +53,15 @@ crs = click.option(
 columns = click.option(
     "--columns",
     metavar="NAME=OWN,...",
-    help="The table's own names, such as height=elev,gravity=OG.",
+    help="The table's own names or numbers, such as height=elev,gravity=4.",
 )
 encoding = click.option(
     "--encoding", metavar="NAME", help="Of a table in a legacy code page, such as cp1250."
+)
+sheet = click.option(
+    "--sheet",
+    metavar="NAME",
+    help="Of a workbook, by name or number. BOOK.xlsx:NAME does the same.",
 )
 scheduler = click.option(
     "--scheduler", metavar="ADDRESS", help="Compute on this dask cluster, such as tcp://HOST:8786."

@@ -18,6 +18,7 @@ from gravgrid.options.reduction import ReductionOptions
 @terrain_runs.output
 @terrain_runs.dem
 @flags_of(ReductionOptions)
+@options.sheet
 @terrain_runs.running
 def command(source: Path, dems: tuple[str, ...], **values: Any) -> None:
     """Reduce observed gravity to free-air and Bouguer anomalies, with every term shown."""

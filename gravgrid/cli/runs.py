@@ -40,6 +40,7 @@ class Run:
     overwrite: bool = False
     quiet: bool = False
     compress: str | None = None
+    sheet: str | None = None
     started: float = field(default_factory=time.perf_counter)
 
     @classmethod
@@ -96,10 +97,9 @@ class Run:
         """Also says which columns were recognised."""
         from gravgrid.tables.stations import StationTable
 
-        table = gravgrid.read_table(path, columns=columns, encoding=encoding)
-        self.say(
-            f"Read {len(table):,} rows of {path.name}. Columns: {StationTable(table).describe()}."
-        )
+        table = gravgrid.read_table(path, columns=columns, encoding=encoding, sheet=self.sheet)
+        chosen = StationTable(table).describe() or "none known by name"
+        self.say(f"Read {len(table):,} rows of {table.attrs['source']}. Columns: {chosen}.")
         return table
 
     def check_table_output(self, inputs: Iterable[Any]) -> None:

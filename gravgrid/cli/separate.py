@@ -43,6 +43,7 @@ def _counts(text: str) -> list[int]:
 @options.crs
 @options.columns
 @options.encoding
+@options.sheet
 @options.compress
 @options.workers
 @options.scheduler

@@ -19,6 +19,7 @@ from gravgrid.options.terrain import TerrainOptions
     "--stations", type=options.GRID, metavar="TABLE", help="Correct these, not the cells."
 )
 @flags_of(TerrainOptions)
+@options.sheet
 @terrain_runs.running
 def command(dems: tuple[str, ...], stations: Path | None, **values: Any) -> None:
     """Compute the terrain correction at every cell of a DEM, or at stations.

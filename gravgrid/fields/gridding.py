@@ -25,6 +25,7 @@ from gravgrid.io.scheduling import computing
 from gravgrid.io.waiting import interruptibly
 from gravgrid.lineage import files_of, made_from
 from gravgrid.tables import headers
+from gravgrid.tables.cells import record_of
 from gravgrid.tables.stations import StationTable
 
 if TYPE_CHECKING:
@@ -105,6 +106,7 @@ def grid(
         max_distance = check_range("max_distance", max_distance, spacing / 2, 2e7, "m")
     edges = None if bounds is None else check_bounds("bounds", bounds)
     reader = StationTable(as_table(table, columns, encoding), columns)
+    column = reader.choices.of(column).column if column.isdecimal() else column
     x, y, values, system = _stations(reader, column, crs, grid_crs)
     georef = Georeference.of(lattice(x, y, system, spacing, edges))
     points, duplicates = _thinned(reader, georef, x, y, values, spacing)
@@ -124,7 +126,7 @@ def grid(
             f"Give {option('bounds')} in the grid's CRS, or a wider {option('max_distance')}."
         )
     attrs = record(
-        units=units or _units_of(column),
+        units=units or _units_of(reader, column),
         source=reader.table.attrs.get("source", "table"),
         column=column,
         spacing=spacing,
@@ -275,10 +277,20 @@ def _usual_gap(patches: Patches) -> float:
     return float(2 * max(lonely, np.quantile(sides, 0.9, method="lower")))
 
 
-def _units_of(column: str) -> str | None:
+def _units_of(reader: StationTable, column: str) -> str | None:
     if column in headers.UNITS:
         return headers.UNITS[column]
+    stated = headers.split_brackets(reader.choices.of(column).column)[1]
+    if headers.unit_factor(stated, "gravity") not in (None, 1):
+        return stated
     if _IN_MGAL.fullmatch(column.lower()):
+        unit = "" if stated else reader.foreign_unit("gravity")
+        if unit and "gravgrid_version" not in record_of(reader.table):
+            warn(
+                f"{reader.source} has gravity in {unit}, so {column!r} may not be in mGal. "
+                f"The grid has no unit: give {option('units')}."
+            )
+            return None
         return "mGal"
     if header := headers.recognise(column):
         stated = headers.stated_unit(column, header.name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -26,18 +27,28 @@ Dems: TypeAlias = GridLike | Sequence[GridLike]
 TableLike: TypeAlias = "DataFrame | Location"
 
 _PACKED = (".gz", ".xz", ".bz2", ".zip")
-_TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xyz", ".prn", ".xlsx", ".xls")
+_TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xyz", ".prn", ".xlsx", ".xls", ".dfn")
 
 
 def is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
+def split_sheet(path: Path) -> tuple[Path, str | None]:
+    """ "book.xlsx:Day 2" as a file and a sheet."""
+    found = re.fullmatch(r"(?i)(.+\.xls[xm]):(.+)", path.name)
+    return (
+        (path.with_name(found[1]), found[2])
+        if found and not os.path.lexists(path)
+        else (path, None)
+    )
+
+
 def is_table(source: Any) -> bool:
     """Whether this is a DataFrame, or a file whose name says that it holds a table."""
     if not is_path(source):
         return not isinstance(source, DataArray | Dataset)
-    path = Path(source)
+    path, _ = split_sheet(Path(source))
     return (
         Path(path.stem if path.suffix.lower() in _PACKED else path.name).suffix.lower() in _TABLES
     )

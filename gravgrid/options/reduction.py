@@ -29,7 +29,8 @@ STANDARDS = {
     "classic1930": Standard("international1930", "linear", False, 6.670e-11, "none", 20_000.0),
 }
 _SERIES = ("usgs", "lafehr-series")  # curvatures that hold for the usual radius alone
-OF_OBSERVATIONS = ("crs", "columns", "encoding", "zones", "eotvos")  # a DEM alone needs none
+# A DEM alone needs none of these.
+OF_OBSERVATIONS = ("crs", "columns", "encoding", "zones", "eotvos", "gravity_offset")
 _OF_STANDARD = "the standard's"
 
 
@@ -74,6 +75,11 @@ class ReductionOptions(TerrainOptions):
     earth_radius: str = declare("mean", kinds.Choice("mean", "geocentric"), "For the curvature.")
     gravity_datum: str = declare(
         "igsn71", kinds.Choice("igsn71", "potsdam", "vienna"), "Of the observed gravity."
+    )
+    gravity_offset: float | None = declare(
+        None,
+        kinds.Number(-1e6, 1e6, "mGal"),
+        "Added to gravity that is relative to a base, or less a constant, in mGal.",
     )
     datum: float = declare(
         None,

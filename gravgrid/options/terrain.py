@@ -135,7 +135,7 @@ class TerrainOptions(Options):
     columns: Mapping[str, str] | str | None = declare(
         None,
         kinds.ColumnNames(),
-        "The table's own names, such as height=elev,gravity=OG.",
+        "The table's own names or numbers, such as height=elev,gravity=4.",
         STATIONS,
     )
     encoding: str | None = declare(

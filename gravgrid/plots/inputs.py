@@ -20,9 +20,17 @@ _LEAST_PIXELS = 1000  # along the side of an overview that is fine enough for a 
 
 
 def as_map_data(
-    data: Any, names: Sequence[str], crs: Any, columns: ColumnMap, encoding: str | None
+    data: Any,
+    names: Sequence[str],
+    crs: Any,
+    columns: ColumnMap,
+    encoding: str | None,
+    is_alone: bool,
 ) -> tuple[DataArray | Dataset | DataFrame, Sequence[str]]:
-    """The data, and the names that are still to be picked from it."""
+    """The data, and the names that are still to be picked from it.
+
+    If it `is_alone`, with no stations to mark, then `columns` shows that it is a table.
+    """
     if isinstance(data, DataArray | Dataset | DataFrame):
         return data, names
     if not is_path(data):
@@ -30,7 +38,7 @@ def as_map_data(
             "Expected a DataArray, Dataset or DataFrame, or the path of a grid or table, not a "
             f"{type(data).__name__}. Give an array the x and y of its cells."
         )
-    if is_table(data):
+    if is_table(data) or (columns and is_alone):
         return as_table(data, columns, encoding), names
     return open_for_map(data, names, crs), ()
 

@@ -109,7 +109,7 @@ def plot_map(
     if stations_crs is not None:
         horizontal_crs(stations_crs, "stations_crs")
     names = [] if variable is None else list(dict.fromkeys(map(str, np.ravel(variable))))
-    opened, picked = as_map_data(data, names, crs, columns, encoding)
+    opened, picked = as_map_data(data, names, crs, columns, encoding, stations is None)
     drawn = StationTable(opened, columns) if isinstance(opened, DataFrame) else opened
     relief = None if hillshade is None else as_relief(hillshade, dem_crs)
     marked = None

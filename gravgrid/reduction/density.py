@@ -23,6 +23,7 @@ from gravgrid.terrain.points import Sites
 
 _USELESS_ERROR, _LEAST_RELIEF = 100.0, 5.0  # kg/m³, and metres rms about the trend
 _HIGHEST_TREND = 6
+_ROCKS = 1500.0, 3500.0  # kg/m³, from loose sand and tuff to peridotite
 
 
 class DensityEstimate(NamedTuple):
@@ -169,6 +170,13 @@ def estimates(reduction: TableReduction, dem: Dems | None, trend: int) -> Densit
             "anomalies to tell the density. Use stations that cross a hill or a valley."
         )
         warn(message)
+    if odd := [
+        one.density for one in (parasnis, nettleton) if not _ROCKS[0] <= one.density <= _ROCKS[1]
+    ]:
+        warn(
+            f"No rock has a density of {odd[0]:.0f} kg/m³. Check the units of height and gravity, "
+            f"or raise {option('trend')}, if the regional field follows the relief."
+        )
     points = {"free_air_anomaly": anomaly, "topography": effect, "height": height}
     fitted = made_from(DataFrame(points, table.table.index[is_known]), reduction.files)
     return DensityEstimates(nettleton, parasnis, fitted)

@@ -19,7 +19,7 @@ from gravgrid.options.declaration import GRID
 from gravgrid.options.reduction import ReductionOptions
 from gravgrid.reduction.job import Observed, Reduction
 from gravgrid.reduction.terms import ENTERS, LONG_NAMES
-from gravgrid.tables.stations import ABSOLUTE_GRAVITY
+from gravgrid.tables.cells import ABSOLUTE_GRAVITY
 from gravgrid.terrain.batches import GridTile
 from gravgrid.terrain.job import CORRECTION, GridJob
 from gravgrid.terrain.model.assembly import Model
@@ -77,9 +77,11 @@ class GridReduction(Reduction):
         density = options.grids.get("density")
         if self._gravity is not None:
             name = source_of(self._gravity)
-            if self._gravity.dtype == np.float32:
+            if self._gravity.dtype == np.float32 and not options.gravity_offset:
                 warn(f"{name} is float32, which rounds absolute gravity to 0.06 mGal. Use float64.")
-            gravity = targets.map(_gravity, self._reader, self._job.window, name)
+            gravity = targets.map(
+                _gravity, self._reader, self._job.window, name, options.gravity_offset or 0.0
+            )
         densities = targets.map(_densities, density) if density else options.density
         return Observed(heights, latitude + 0 * heights, densities, gravity, {})
 
@@ -117,15 +119,18 @@ def _latitudes(tile: GridTile, _: Model) -> Floats:
     return np.degrees(Georeference.of(tile.grid).angles(rows + 0.5, columns + 0.5)[1])
 
 
-def _densities(tile: GridTile, _: Model, grid: Sampler) -> Floats:
+def _densities(tile: GridTile, model: Model, grid: Sampler) -> Floats:
     return checked_density(grid, grid.on(tile.grid, tile.window))
 
 
-def _gravity(tile: GridTile, _: Model, reader: Reader, wanted: Window, name: str) -> Floats:
-    gravity = reader.read(tile.window.shifted(wanted.top, wanted.left))
+def _gravity(
+    tile: GridTile, _: Model, reader: Reader, wanted: Window, name: str, offset: float
+) -> Floats:
+    gravity: Floats = reader.read(tile.window.shifted(wanted.top, wanted.left)) + offset
     if ((gravity < ABSOLUTE_GRAVITY[0]) | (gravity > ABSOLUTE_GRAVITY[1])).any():
         raise InputError(
             f"{name} holds values from {np.nanmin(gravity):g} to {np.nanmax(gravity):g}, which are "
-            "not absolute gravity in mGal (about 980000). Convert them, and declare any nodata."
+            "not absolute gravity in mGal (about 980000). Convert them, declare any nodata, "
+            f"or give {option('gravity_offset')}."
         )
     return gravity

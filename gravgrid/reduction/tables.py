@@ -22,7 +22,8 @@ from gravgrid.reduction.formulas import eotvos_correction
 from gravgrid.reduction.inherited import TERRAIN_RECORD, terrain_record, warn_of_mismatch
 from gravgrid.reduction.job import Observed, Reduction
 from gravgrid.reduction.terms import LONG_NAMES
-from gravgrid.tables.stations import StationTable, record_of
+from gravgrid.tables.cells import record_of
+from gravgrid.tables.stations import ROUGH_POSITIONS, StationTable
 from gravgrid.terrain.job import CORRECTION, StationJob, check_for_stations, opened_dems
 from gravgrid.terrain.model.materials import checked_density
 from gravgrid.terrain.points import Sites
@@ -41,7 +42,7 @@ class TableReduction(Reduction):
             raise InputError(f"{option('variables')} picks among grids. A table gets every column.")
         frame = as_table(data, options.columns, options.encoding)
         self.table = table = StationTable(frame, options.columns)
-        self._gravity = table.absolute_gravity()
+        self._gravity = table.absolute_gravity(options.gravity_offset)
         names = *table.position_names(options.crs), "height", "gravity"
         self._is_whole = whole_rows(table, *names)
         job = StationJob(dem, table, options) if dem is not None and options.terrain else None
@@ -53,6 +54,12 @@ class TableReduction(Reduction):
         self.has_own_terrain = options.terrain and not job and table.has(CORRECTION)
         self.lacks_terrain = options.terrain and not (job or self.has_own_terrain)
         self._latitude = _latitudes(table, self.sites, options.latitude)
+        if rough := record_of(frame).get(ROUGH_POSITIONS):
+            warn(
+                f"The positions and heights of {rough} stations in {table.source} are the "
+                "gravimeter's own, and each metre of height is 0.2 mGal. Unless they were "
+                f"surveyed, adjust the readings again with {option('positions')}."
+            )
 
     def _observed(self) -> Observed:
         options, table, terms = self.options, self.table, {}

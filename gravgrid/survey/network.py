@@ -1,128 +1,210 @@
-"""The adjustment: each reading = its station's gravity + its loop's offset + drift."""
+"""The adjustment: a scaled setup = its station's gravity + its loop's offset + drift + tares."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from gravgrid.errors import InputError, either, option, warn
+from gravgrid.errors import InputError, either, option
 from gravgrid.geometry.grid import Floats
 from gravgrid.survey.least_squares import Fit, fit_network
+from gravgrid.survey.names import listing
+from gravgrid.survey.times import spelled_times
 
-_USUAL_ERROR, _LEAST_ERROR = 0.01, 0.001  # mGal
-_FALSE_ALARM = 0.01  # the chance that a clean survey has any reading named
+_LEAST_ERROR = 0.001  # mGal, the last digit of a meter
+_MOST_ROUNDS, _SETTLED_SCALE, _SETTLED_ERROR = 8, 1e-9, 0.01
 
 
 class Adjustment(NamedTuple):
     stations: pd.DataFrame  # by name: gravity, gravity_error
-    loops: pd.DataFrame  # by name: readings, drift and drift_error in mGal/h
-    outliers: pd.DataFrame  # by row, the worst first: residual, score
-    reading_error: float
+    setups: pd.DataFrame  # with scaled readings, and drift, tare, residual, redundancy, gravity
+    loops: pd.DataFrame  # by name: readings, setups, and drift and drift_error in mGal/h
+    scales: pd.DataFrame  # by meter: scale, scale_error
+    tares: pd.DataFrame  # by setup: tare, tare_error
+    freedom: float  # how many setups are spare
+    unit: float  # the setups' errors as found, over those expected
+    least_unit: float
 
 
-def listing(names: Iterable[Any], limit: int = 8) -> str:
-    names = list(map(str, names))
-    return ", ".join(names[:limit]) + (
-        f" and {len(names) - limit} more" if len(names) > limit else ""
-    )
+def drift_shapes(setups: pd.DataFrame, degree: int) -> tuple[Floats, Floats]:
+    """Legendre's polynomials over the span of each setup's loop, and half of that span."""
+    hours = setups.groupby("loop", sort=False)["hours"]
+    first, last = (hours.transform(end).to_numpy() for end in ("min", "max"))
+    half = np.maximum((last - first) / 2, 1e-9)
+    times = (setups["hours"].to_numpy() - first) / half - 1
+    return np.polynomial.legendre.legvander(times, degree), half
 
 
-def _check_ties(station: Any, loop: Any, names: pd.Index[Any], is_base: Any) -> None:
-    size = len(names) + loop.max() + 1
-    links = sparse.coo_array((np.ones(len(loop)), (station, len(names) + loop)), (size, size))
-    groups = connected_components(links, directed=False)[1][: len(names)]
-    if (is_adrift := ~np.isin(groups, groups[is_base])).any():
-        raise InputError(
-            f"No loop ties these stations to a base: {listing(names[is_adrift])}. "
-            f"Add a tie, give one of them {either('as a --base', 'in `bases`')}, or check the "
-            f"names and {option('max_gap')}."
-        )
-
-
-def _drift_terms(
-    loop: Any, hours: pd.Series[Any], weight: Floats, degree: int
-) -> tuple[Any, Floats]:
-    """Legendre terms over each loop's span, and half of that span."""
-    spans = hours.groupby(loop).agg(["min", "max"]).to_numpy()
-    middle, half = spans.mean(axis=1), np.maximum(np.ptp(spans, axis=1) / 2, 1e-9)
-    values = np.polynomial.legendre.legvander(
-        (hours.to_numpy() - middle[loop]) / half[loop], degree
-    )
+def spread_out(values: Floats, groups: Any) -> Any:
+    """A sparse matrix in which each group of rows has columns of its own."""
     rows, columns = np.indices(values.shape)
-    places = rows.ravel(), (columns + loop[:, None] * (degree + 1)).ravel()
-    return sparse.csr_array(((values * weight[:, None]).ravel(), places)), half
+    places = rows.ravel(), (columns + groups[:, None] * values.shape[1]).ravel()
+    return sparse.csr_array((values.ravel(), places))
 
 
-def _unit_error(fit: Fit, freedom: int, is_weighted: bool) -> float:
-    found = float(np.sqrt(fit.residuals @ fit.residuals / freedom)) if freedom > 0 else 0.0
-    if is_weighted:
-        return max(found, 1.0)
-    if freedom <= 0:
-        message = f"No reading is spare, so the errors assume {_USUAL_ERROR} mGal for each."
-        warn(message)
-    return max(found, _LEAST_ERROR) if freedom > 0 else _USUAL_ERROR
+def tare_steps(setups: pd.DataFrame, starts: Any) -> Any:
+    """A column for each start: 1 from that setup to the end of its loop."""
+    loop = pd.factorize(setups["loop"])[0]
+    runs = [np.arange(at, np.searchsorted(loop, loop[at], side="right")) for at in starts]
+    rows, ends = np.concatenate([np.empty(0, int), *runs]), np.cumsum([0, *map(len, runs)])
+    return sparse.csc_array((np.ones(rows.size), rows, ends), (len(loop), len(runs)))
 
 
-def _outliers(
-    fit: Fit, readings: pd.DataFrame, weight: Floats, freedom: int, is_weighted: bool
-) -> pd.DataFrame:
-    """By Student's test, against the scatter that the other readings show."""
-    is_checked = fit.redundancy > 1e-3
-    sizes = abs(fit.residuals) / np.sqrt(np.maximum(fit.redundancy, 1e-3)) * is_checked
-    scatter = np.sqrt(np.maximum(fit.residuals @ fit.residuals - sizes**2, 0) / max(freedom - 1, 1))
-    if freedom >= 30:  # several blunders would hide each other
-        scatter = np.minimum(scatter, 1.25 * 1.4826 * np.median(sizes[is_checked]))
-    scores = pd.Series(
-        sizes / np.maximum(scatter, 1.0 if is_weighted else _LEAST_ERROR), readings.index
-    )
-    chance = _FALSE_ALARM / 2 / max(is_checked.sum(), 1)
-    limit = -special.ndtri(chance) if is_weighted else -special.stdtrit(freedom - 1, chance)
-    # A blunder drags its neighbours' residuals too, so only the worst of each is named.
-    worst = np.max(
-        [scores.groupby(readings[key]).transform("max") for key in ("loop", "station")], axis=0
-    )
-    found = pd.DataFrame({"residual": fit.residuals / weight, "score": scores})
-    named: pd.DataFrame = found[(scores > limit) & (scores >= 0.999 * worst)]
-    return named.sort_values("score", ascending=False)
+def tare_starts(setups: pd.DataFrame) -> Any:
+    """One before a loop's first setup is part of its offset."""
+    return np.flatnonzero(setups["is_after_tare"] & setups["loop"].duplicated())
 
 
-def adjust(readings: pd.DataFrame, bases: Mapping[str, float], degree: int) -> Adjustment:
-    """`readings` has `station`, `loop`, `hours` and `value`, and `error` if that is known."""
-    (station, names), (loop, loops) = (
-        pd.factorize(readings["station"]),
-        pd.factorize(readings["loop"]),
-    )
-    known = names.map(lambda name: bases.get(name, np.nan)).to_numpy(float)
-    is_base, level = np.isfinite(known), np.nanmean(known)
-    _check_ties(station, loop, names, is_base)
-    is_weighted = "error" in readings
-    weight = 1 / readings["error"].to_numpy() if is_weighted else np.ones(len(readings))
-    # Levels that the offsets absorb anyway are taken off first, which keeps the digits.
-    values = readings["value"] - readings.groupby("loop")["value"].transform("mean")
-    observed = (values.to_numpy() - np.nan_to_num(known - level)[station]) * weight
-    visits = sparse.csc_array((weight, (np.arange(len(station)), station)))
-    terms, half = _drift_terms(loop, readings["hours"], weight, degree)
-    fit = fit_network(visits[:, ~is_base], terms, observed)
-    if (is_open := np.asarray(~fit.is_determined.reshape(-1, degree + 1)[:, 1:].all(axis=1))).any():
-        raise InputError(
-            f"The drift cannot be determined in {listing(loops[is_open], 4)}: too few "
-            "readings repeat a station or visit a known one. Join it to another loop, or lower "
-            f"{option('drift_degree')}."
+class _Network:
+    """Setups come loop by loop, in order of time. `bases` has `gravity` and `error`."""
+
+    def __init__(self, setups: pd.DataFrame, bases: pd.DataFrame, degree: int) -> None:
+        self.setups, self.degree = setups, degree
+        self.station, self.names = pd.factorize(setups["station"])
+        self.loop, self.loops = pd.factorize(setups["loop"])
+        self.level, known = bases["gravity"].mean(), bases.reindex(self.names)
+        self.known = known["gravity"].to_numpy() - self.level
+        self.base_error = known["error"].to_numpy()
+        self.is_free, self.is_soft = self.base_error != 0, self.base_error > 0
+        self.weight, self.starts = 1 / setups["error"].to_numpy(), tare_starts(setups)
+        shapes, self.half = drift_shapes(setups, degree)
+        self.drifts, self.steps = spread_out(shapes, self.loop), tare_steps(setups, self.starts)
+        self._check_ties()
+
+    def _check_ties(self) -> None:
+        count, size = len(self.names), len(self.names) + len(self.loops)
+        places = self.station, count + self.loop
+        links = sparse.coo_array((np.ones(len(self.loop)), places), (size, size))
+        groups = connected_components(links, directed=False)[1][:count]
+        if (is_adrift := ~np.isin(groups, groups[np.isfinite(self.known)])).any():
+            raise InputError(
+                f"No loop ties these stations to a base: {listing(self.names[is_adrift])}. "
+                f"Add a tie, give one of them {either('as a --base', 'in `bases`')}, or check the "
+                f"names and {option('max_gap')}."
+            )
+
+    def centred(self, values: Any) -> Floats:
+        """Levels that the offsets absorb anyway are taken off first, which keeps the digits."""
+        return np.asarray(
+            values - pd.Series(values).groupby(self.loop).transform("mean").to_numpy()
         )
-    freedom = len(readings) - fit.stations.size - fit.terms.size
-    unit = _unit_error(fit, freedom, is_weighted)
-    stations = pd.DataFrame({"gravity": known, "gravity_error": 0.0}, names)
-    stations.loc[~is_base] = np.column_stack(
-        [level + fit.stations, unit * np.sqrt(fit.station_variances)]
+
+    def fit(self, values: Floats, more: Floats, unit: float) -> Fit:
+        """With `more` terms. A base that has an error is one more observation, of its station."""
+        soft, count = np.flatnonzero(self.is_soft), len(values)
+        weight = sparse.diags_array(np.r_[self.weight, unit / self.base_error[soft]])
+        places = np.arange(count + soft.size), np.r_[self.station, soft]
+        visits = sparse.csc_array((weight.diagonal(), places))[:, self.is_free]
+        terms = sparse.hstack([self.drifts, self.steps, sparse.csr_array(more)]).tocsr()
+        terms.resize((count + soft.size, terms.shape[1]))
+        held = np.where(self.is_free, 0, self.known)[self.station]
+        observed = np.r_[self.centred(values) - held, self.known[soft]]
+        return fit_network(visits, weight @ terms, weight @ observed)
+
+    def gravity(self, fit: Fit) -> Floats:
+        """Of each station, less the level."""
+        values: Floats = self.known.copy()
+        values[self.is_free] = fit.stations
+        return values
+
+    def parts(self, values: Any) -> list[Any]:
+        """Of the terms: the loops' by row, the tares', and the scales'."""
+        drifts, *rest = np.split(values, np.cumsum([self.drifts.shape[1], self.starts.size]))
+        return [drifts.reshape(-1, self.degree + 1), *rest]
+
+    def check_determined(self, fit: Fit, solved: list[str]) -> None:
+        drifts, tares, scales = self.parts(fit.is_determined)
+        if not scales.all():
+            names = listing(name or "the meter" for name in np.array(solved, object)[~scales])
+            raise InputError(
+                f"The scale of {names} cannot be determined. It needs two bases of different "
+                "gravity, or stations that a meter of known scale has read."
+            )
+        if not tares.all():
+            times = listing(spelled_times(self.setups.iloc[self.starts[~tares]]))
+            raise InputError(
+                f"The tare before {times} cannot be told from the drift: too few stations are read "
+                f"on both sides of it. Add a base, or lower {option('drift_degree')}."
+            )
+        if (is_open := ~drifts[:, 1:].all(axis=1)).any():
+            raise InputError(
+                f"The drift cannot be determined in {listing(self.loops[is_open], 4)}: too few "
+                "setups return to a station or visit a known one. Join it to another loop, or "
+                f"lower {option('drift_degree')}."
+            )
+
+
+def _unit_error(fit: Fit, count: int, least: float) -> tuple[float, float]:
+    """From the first `count` residuals, which are the setups'; and how many of those are spare."""
+    freedom = fit.residuals.size - fit.stations.size - fit.terms.size - fit.redundancy[count:].sum()
+    if freedom < 0.5:
+        return 1.0, 0.0
+    return max(float(np.sqrt(np.sum(fit.residuals[:count] ** 2) / freedom)), least), float(freedom)
+
+
+def adjust(
+    setups: pd.DataFrame, bases: pd.DataFrame, degree: int, given: Mapping[str, float | None]
+) -> Adjustment:
+    """`given` has the scale of some meters, or None where it is to be found.
+
+    Those are found by Gauss and Newton's method, from the gravity of the round before. That also
+    weighs the bases' own errors against the setups', whose size only a fit can tell.
+    """
+    net, count = _Network(setups, bases, degree), len(setups)
+    scale = pd.Series({meter: factor or 1.0 for meter, factor in given.items()}, dtype=float)
+    solved = [meter for meter, factor in given.items() if factor is None]
+    is_own = setups["meter"].to_numpy(object)[:, None] == np.array(solved, object)
+    least = 1.0 if setups["is_error_given"].all() else _LEAST_ERROR / setups["error"].median()
+    more, unit = np.empty((count, 0)), 1.0
+    for _ in range(_MOST_ROUNDS):
+        reading = setups["reading"] * setups["meter"].map(scale).fillna(1.0)
+        values = (reading + setups["tide"] + setups["height_correction"]).to_numpy()
+        fit, before = net.fit(values, more, unit), unit
+        net.check_determined(fit, solved)
+        (unit, freedom), changes = _unit_error(fit, count, least), net.parts(fit.terms)[2]
+        if changes.size:
+            scale[solved] /= 1 + changes
+        is_scaled = changes.size == len(solved) and (abs(changes) < _SETTLED_SCALE).all()
+        if is_scaled and (abs(unit / before - 1) < _SETTLED_ERROR or not net.is_soft.any()):
+            break
+        more = is_own * net.centred(net.gravity(fit)[net.station])[:, None]
+    unit = before if net.is_soft.any() else unit
+    scales = pd.DataFrame({"scale": scale, "scale_error": 0.0})
+    scales.loc[solved, "scale_error"] = (
+        unit * np.sqrt(net.parts(fit.term_variances)[2]) * scale[solved]
     )
-    drifts = pd.DataFrame({"readings": np.bincount(loop), "drift": 0.0, "drift_error": 0.0}, loops)
-    if degree:
-        drifts["drift"] = fit.terms[1 :: degree + 1] / half
-        drifts["drift_error"] = unit * np.sqrt(fit.term_variances[1 :: degree + 1]) / half
-    outliers = _outliers(fit, readings, weight, freedom, is_weighted)
-    return Adjustment(stations, drifts, outliers, unit * float(np.median(1 / weight)))
+    stations, fitted, loops, tares = _results(net, fit, unit)
+    fitted["reading"] = reading
+    return Adjustment(stations, fitted, loops, scales, tares, freedom, unit, least)
+
+
+def _results(net: _Network, fit: Fit, unit: float) -> list[pd.DataFrame]:
+    """The stations, the setups, the loops and the tares."""
+    stations = pd.DataFrame(
+        {"gravity": net.level + net.gravity(fit), "gravity_error": 0.0}, net.names
+    )
+    stations.loc[net.is_free, "gravity_error"] = unit * np.sqrt(fit.station_variances)
+    drifts, tares, _ = net.parts(fit.terms)
+    drift_errors, tare_errors, _ = net.parts(unit * np.sqrt(fit.term_variances))
+    count, drift = len(net.setups), pd.Series(net.drifts @ drifts.ravel(), net.setups.index)
+    residual = fit.residuals[:count] / net.weight
+    setups = net.setups.assign(
+        drift=drift - drift.groupby(net.loop).transform("first"),
+        tare=net.steps @ tares,
+        residual=residual,
+        redundancy=fit.redundancy[:count],
+        gravity=stations["gravity"].to_numpy()[net.station] + residual,
+    )
+    loops = setups.groupby("loop", sort=False).agg(
+        readings=("readings", "sum"), setups=("readings", "size")
+    )
+    half = net.half[~setups["loop"].duplicated()]
+    for name, values in ("drift", drifts), ("drift_error", drift_errors):
+        loops[name] = values[:, 1] / half if net.degree else 0.0
+    steps = pd.DataFrame({"tare": tares, "tare_error": tare_errors}, setups.index[net.starts])
+    return [stations, setups, loops, steps]

@@ -13,28 +13,46 @@ from gravgrid.geometry.units import metres_per
 
 ColumnMap = Mapping[str, str] | str | None
 
-# Names after the bar are vague, and count only when nothing better is there.
+# Names after a bar are vague, and count only when nothing better is there. After a second bar they
+# are the last resort.
 _ALIASES = {
     "station": "stationid stationname stationno stationnumber sta stn stat staid site siteid "
-    "sitename | name id point pointid",
-    "longitude": "lon long lng londd longdd",
-    "latitude": "lat latdd",
-    "x": "easting eastings utmx xutm utme utmeast utmeasting xcoord xcoordinate | east e",
-    "y": "northing northings utmy yutm utmn utmnorth utmnorthing ycoord ycoordinate | north n",
+    "sitename | name id point pointid | gastation stationcode stnid stnno benchmark",
+    "longitude": "lon long lng londd longdd | | lond londeg longd longdeg longituded",
+    "latitude": "lat latdd | | latd latdeg latituded",
+    "x": "easting eastings utmx xutm utme utmeast utmeasting xcoord xcoordinate | east e | mgae",
+    "y": "northing northings utmy yutm utmn utmnorth utmnorthing ycoord ycoordinate | north n "
+    "| mgan",
     "height": "elevation elev heightsealevel orthometricheight heightorthometric stationheight "
-    "stationelevation hgt | altitude alt z h ht rl",
+    "stationelevation hgt | altitude alt z h ht rl | ahd | ellhgt ellipsoidalheight "
+    "heightellipsoidal",
     "gravity": "gobs obsg obsgrav gravobs obsgravity gravityobs observedgravity gravityobserved "
-    "absolutegravity absgrav gabs | grav g og",
-    "time": "datetime timestamp utc | date",
-    "terrain_correction": "terraincorr terrcorr | tc",
-    "reading": "meterreading gravityreading rdg | corrgrav",
+    "absolutegravity absgrav gabs | grav g og | relativegravity relgrav",
+    "terrain_correction": "terraincorr terrcorr | tc | tcall tctotal totaltc",
+    "time": "datetime timestamp utc | | utctime gmt localtime timelocal elapsed elapsedtime",
+    "date": "| | surveydate",
+    "year": "yr yyyy",
+    "month": "mon",
+    "day": "",
+    "hour": "hours hr hh",
+    "minute": "minutes min",
+    "second": "seconds sec",
+    "timezone": "tz utcoffset",
+    "reading": "meterreading gravityreading rdg | corrgrav | counterreading dialreading counter",
+    "reading_error": "readingsd readingstd | sd stddev sigma",
     "loop": "loopid loopno loopnumber",
     "meter": "meterid gravimeter | instrument",
-    "reading_error": "readingsd readingstd | sd stddev sigma",
-    "instrument_height": "instrheight instheight meterheight | hi",
+    "instrument_height": "instrheight instheight meterheight | hi | tripodheight",
+    "meter_tide": "tide tidecorr tidecorrection tidalcorrection earthtide",
+    "tide_applied": "",
+    "active": "enabled",
+    "tare": "",
     "speed": "groundspeed sog | velocity",
     "azimuth": "course cog | heading bearing",
 }
+LABELS = ("station", "loop", "meter", "time", "date", "timezone")  # text, whatever they look like
+_LAST_RESORT = 3
+_ANGLE_OF = {"east": "longitude", "north": "latitude"}
 CANONICAL = tuple(_ALIASES)
 _MEANINGS = {
     alias: (name, rank)
@@ -45,22 +63,30 @@ _MEANINGS = {
 
 UNITS = {
     **dict.fromkeys(("x", "y", "height", "instrument_height"), "m"),
-    **dict.fromkeys(("gravity", "terrain_correction", "reading", "reading_error"), "mGal"),
+    **dict.fromkeys(("gravity", "terrain_correction"), "mGal"),
+    **dict.fromkeys(("reading", "reading_error", "meter_tide"), "mGal"),
     **dict.fromkeys(("longitude", "latitude", "azimuth"), "degrees"),
     "speed": "km/h",
 }
+_KINDS = UNITS | {"time": "min"}  # a time may be a number, from the start
 _SPELLINGS = {
-    "m": {1.8288: "fathom fathoms", 0.9144: "yd yard yards"},
+    "min": {
+        1.0: "min mins minute minutes",
+        1 / 60: "s sec secs second seconds",
+        60.0: "h hr hrs hour hours",
+        1440.0: "d day days",
+    },
+    "m": {1.0: "mts mtrs", 1.8288: "fathom fathoms", 0.9144: "yd yard yards"},
     "mGal": {
         1.0: "mgal mgals milligal milligals",
         1e3: "gal gals cms2",
         1e-3: "ugal ugals microgal microgals",
-        0.1: "gu ums2 umsec2",
+        0.1: "gu ums2 umsec2 micrometrespersecondsquared micrometerspersecondsquared",
         1e-4: "nms2",
         1e5: "ms2 msec2",
     },
     "degrees": {
-        1.0: "deg degree degrees dd dms ddm e n east north dege degn degreeseast degreesnorth",
+        1.0: "deg dega degree degrees dd dms ddm e n east north dege degn degreeseast degreesnorth",
         -1.0: "w s west south degw degreeswest degreessouth",
         180 / math.pi: "rad radian radians",
         0.9: "gon gons",
@@ -77,8 +103,19 @@ _FACTORS = {
     for unit, spellings in _SPELLINGS.items()
 }
 _REMARK = re.compile(
-    r"in|decimal|dec|utm|gps|utc|above|sea|level|a?msl|asl|(wgs|nad|navd|ngvd|gda|etrs|igsn)\d*|27|8[348]"
+    r"in|decimal|dec|utm|gps|utc|gmt|above|sea|level|a?msl|asl|27|8[348]"
+    r"|(wgs|nad|navd|ngvd|gda|etrs|igsn|aagd|isogal)\d*"
 )
+_TIME_ZONE = re.compile(r"(?i)(?<![a-z])(?:UTC|GMT)(?![a-z])(\s*[+-]\s*\d\d?(?::?\d\d)?)?")
+_UTM_ZONE = re.compile(r"(?i)(?<![a-z])(?:(?:utm|mga)[ _]?(?:zone|z)?|zone)[ _]?(\d\d?)[ns]?(?!\d)")
+_DATUMS = {
+    "wgs84": 4326,
+    "nad27": 4267,
+    "nad83": 4269,
+    "etrs89": 4258,
+    "gda94": 4283,
+    "gda2020": 7844,
+}
 
 
 class ColumnMeaning(NamedTuple):
@@ -87,14 +124,20 @@ class ColumnMeaning(NamedTuple):
 
 
 def _words(text: str) -> list[str]:
-    plain = unicodedata.normalize("NFKD", re.sub(r"(?i)\ba\.s\.l\b", "asl", text)).casefold()
+    text = _UTM_ZONE.sub("utm ", _TIME_ZONE.sub("utc ", re.sub(r"(?i)\ba\.s\.l\b", "asl", text)))
+    plain = unicodedata.normalize("NFKD", text).casefold()
     return re.findall(r"[^\W_]+", re.sub(r"[\u0300-\u036f]", "", plain).replace("μ", "u"))
+
+
+def squashed(text: str) -> str:
+    """Its letters and digits alone, in lower case."""
+    return "".join(_words(text))
 
 
 def unit_factor(unit: str, name: str) -> float | None:
     """Canonical units of the column `name` per `unit`, if that is a unit of its kind."""
     spelled = "".join(word for word in _words(unit) if not _REMARK.fullmatch(word))
-    kind = UNITS.get(name, "")
+    kind = _KINDS.get(name, "")
     return _FACTORS.get(kind, {}).get(spelled) or (metres_per(spelled) if kind == "m" else None)
 
 
@@ -107,30 +150,53 @@ def _is_remark(text: str) -> bool:
     return words[-1:] != ["in"] and all(map(_REMARK.fullmatch, words))  # a last "in" is inches
 
 
-def _split_brackets(column: str) -> tuple[str, str]:
+def split_brackets(column: str) -> tuple[str, str]:
     found = re.fullmatch(r"(.+?)[(\[](.*)[)\]]\s*", column, re.DOTALL)
     return (found[1], found[2]) if found else (column, "")
 
 
 def recognise(column: str) -> ColumnMeaning | None:
     """The canonical column that a name such as "Elev (ft)" stands for."""
-    stem, bracket = _split_brackets(column)
+    stem, bracket = split_brackets(column)
     words = _words(stem)
     for count in range(len(words), 0, -1):
         name, rank = _MEANINGS.get("".join(words[:count]), ("", 0))
         rest = " ".join(words[count:])
-        if name and (_is_remark(rest) or unit_factor(rest, name)):
+        angle = _ANGLE_OF.get(words[0].removesuffix("ing")) if count == 1 else None
+        if angle and squashed(rest or bracket).startswith("deg"):
+            return ColumnMeaning(angle, (_LAST_RESORT, True))
+        if name and _is_remark(rest):
             return ColumnMeaning(name, (rank, bool(rest or bracket)))
+        if name and unit_factor(rest, name):
+            return ColumnMeaning(name, (_LAST_RESORT if name == "time" else rank, True))
     return None
 
 
 def stated_unit(column: str, name: str) -> str:
     """The unit in a column's name, or what its brackets hold even if that is no known unit."""
-    stem, bracket = _split_brackets(column)
+    stem, bracket = split_brackets(column)
     words = _words(stem)
     endings = [" ".join(words[start:]) for start in range(1, len(words))]
     known = (unit for unit in (bracket, *endings, *_words(bracket)) if unit_factor(unit, name))
     return next(known, "" if _is_remark(bracket) else bracket)
+
+
+def stated_time_zone(column: str) -> str:
+    """Such as "UTC+2" or "Europe/Budapest"; empty if the name states none."""
+    if found := _TIME_ZONE.search(column):
+        return "UTC" + (found[1] or "").replace(" ", "")
+    found = re.search(r"\b[A-Z][a-z]+/[A-Z][\w/]+", split_brackets(column)[1])
+    return found[0] if found else ""
+
+
+def stated_utm_zone(text: str) -> int | None:
+    found = _UTM_ZONE.search(text)
+    return int(found[1]) if found else None
+
+
+def stated_datum(column: str) -> int | None:
+    """The EPSG code of the datum in a name such as "Lat (NAD27)"."""
+    return next((code for name, code in _DATUMS.items() if name in squashed(column)), None)
 
 
 def parse_columns(columns: ColumnMap) -> dict[str, str]:
@@ -147,6 +213,6 @@ def parse_columns(columns: ColumnMap) -> dict[str, str]:
         if name not in CANONICAL:
             raise InputError(
                 f"{option('columns')} names {name!r}. Left of each = put one of "
-                f"{', '.join(CANONICAL)}, and right of it the table's own name."
+                f"{', '.join(CANONICAL)}, and right of it a column's name or number."
             )
     return mapping

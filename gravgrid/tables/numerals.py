@@ -7,25 +7,10 @@ import re
 from collections.abc import Iterable
 
 MISSING = frozenset(
-    (
-        "",
-        "*",
-        "-",
-        "--",
-        "–",
-        "—",
-        ".",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "<na>",
-        "nan",
-        "nd",
-        "null",
-    )
-) | {"none", "nodata", "missing", "#div/0!", "#value!", "#ref!", "#num!"}
+    ["", "-", "--", "–", "—", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "nd", "null", "none"]
+    + ["nodata", "missing", "#n/a", "#div/0!", "#value!", "#ref!", "#num!"]
+    + ["*" * count for count in range(1, 16)]  # Fortran fills a field that overflows
+)
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # With either mark, these are a fraction in one country and thousands in another.
 TWOFOLD = {mark: re.compile(rf"[+\-−]?[1-9]\d{{0,2}}[{mark}]\d{{3}}") for mark in ".,"}

@@ -11,7 +11,8 @@ from gravgrid.io.inputs import Dems, GridLike, TableLike, as_grid, as_table, is_
 from gravgrid.io.scheduling import computing
 from gravgrid.options.keywords import takes
 from gravgrid.options.terrain import TerrainOptions
-from gravgrid.tables.stations import StationTable, record_of
+from gravgrid.tables.cells import record_of
+from gravgrid.tables.stations import StationTable
 from gravgrid.terrain.job import CORRECTION, GridJob, StationJob, terrain_job
 from gravgrid.terrain.planning import Plan
 from gravgrid.terrain.verification import Verification

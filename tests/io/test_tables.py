@@ -12,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gravgrid import GravgridWarning, InputError, read_table, write_table
-from gravgrid.tables.stations import RECORD, StationTable
+from gravgrid.tables.cells import RECORD
+from gravgrid.tables.stations import StationTable
 
 pytestmark = pytest.mark.filterwarnings("error::gravgrid.GravgridWarning")
 

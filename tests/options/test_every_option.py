@@ -62,6 +62,7 @@ CHANGES = {
     "curvature": ("whitman", {}),
     "earth_radius": ("geocentric", {}),
     "gravity_datum": ("potsdam", {}),
+    "gravity_offset": (2.5, {}),
     "datum": (200.0, {"datum": 100.0, "datum_density": 2000.0}),
     "datum_density": (2200.0, {"datum": 100.0, "datum_density": 2000.0}),
     "latitude": (10.0, {"latitude": 36.0, "dem_crs": "local", "crs": "local"}),

@@ -16,7 +16,8 @@ from commands import run
 from gravgrid import GravgridWarning, InputError, formulas
 from gravgrid.io.waiting import interruptibly
 from gravgrid.survey import least_squares
-from gravgrid.survey.times import utc_times
+from gravgrid.survey.tide import EPOCH
+from gravgrid.survey.times import read_times
 from gravgrid.tables.stations import StationTable
 from surveys import NOISE, synthetic_survey
 
@@ -42,12 +43,9 @@ def test_one_instant_in_two_zones_has_one_tide():
 
 
 def times(*texts, zone=None, order=None, **more):
-    return (
-        utc_times(StationTable(pd.DataFrame({"time": texts, **more})), zone, order)
-        .astype("M8[m]")
-        .astype(str)
-        .tolist()
-    )
+    table = pd.DataFrame({"time": texts, **more} if texts else more)
+    minutes = 60 * read_times(StationTable(table), zone, order).hours
+    return (EPOCH + minutes.round().astype("m8[m]")).astype(str).tolist()
 
 
 @pytest.mark.parametrize(
@@ -80,7 +78,6 @@ def test_one_plain_date_settles_the_order_of_all():
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("2021-07-03 14:00", {}, "`timezone`"),
         ("03/07/2021 14:00Z", {}, 'date_order="day-first"'),
         ("13/07/2021 14:00Z", {"order": "month-first"}, "cannot be read"),
         ("13/07/2021 2:00 PM", {"order": "month-first", "zone": "UTC"}, "cannot be read"),

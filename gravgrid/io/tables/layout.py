@@ -1,28 +1,33 @@
-"""From text to a header and rows: separators, titles, comments and ragged rows."""
+"""From text to a header and rows: titles, comments, second lines and ragged rows."""
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from gravgrid.errors import InputError, warn
-from gravgrid.tables.headers import is_unit, recognise
+from gravgrid.errors import InputError, option, warn
+from gravgrid.io.tables import headings
+from gravgrid.io.tables.separators import (
+    MARK,
+    MARKS,
+    SEPARATORS,
+    SURVEY_LINE,
+    Line,
+    data_among,
+    find_header,
+    first_of_data,
+    has_digit,
+    rows_from,
+    split,
+)
+from gravgrid.tables.choices import unnamed
+from gravgrid.tables.instruments.instrument import Row
 
-_SEPARATORS = "\t;,| "  # in order of preference; the space stands for any run of blanks
-_MARKS = ("#", "/", "%", "!", "```")
-_MARK = re.compile(r"^\s*[#/%!]+ *")
-_NUMERIC = re.compile(r"\s*[+\-−]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*")
-_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
-_SURVEY_LINE = re.compile(r"(?i)(line|tie|trend|test|base|random)\s+(\S*\d\S*)")
 _SUMMARIES = ("total", "totals", "grand total", "average", "mean")
-_SEARCHED = 300  # lines, for the header
-
-Row = tuple[int, list[str]]  # its line and its cells
+SEARCHED = 300  # lines, for the header
 
 
 class RawTable(NamedTuple):
@@ -32,26 +37,18 @@ class RawTable(NamedTuple):
     separator: str  # empty for a workbook
 
 
-def parse_text(text: str, wanted: Collection[str], source: str) -> RawTable:
-    """Split a text table. `wanted` holds names that the header is known to have."""
-    lines = io.StringIO(text, newline=None).readlines()
-    top = list(islice(((at, line) for at, line in enumerate(lines) if line.strip()), _SEARCHED))
-    found = [
-        (score, -order, at, separator)
-        for order, separator in enumerate(_SEPARATORS)
-        for score, at in header_scores([(n, _split(line, separator)) for n, line in top], wanted)
-    ]
-    if not found:
-        raise no_header(source)
-    *_, at, separator = max(found)
-    body = _rows(lines, at, separator, source)
-    _, names = next(body)
-    if separator == " ":
-        names = _split(re.sub(r"\s+(?=[(\[])", "\0", _MARK.sub("", lines[at])), " ")
-        return _with_survey_lines([name.replace("\0", " ") for name in names], list(body), source)
-    # The header may be a comment, but a quoted mark is part of a name.
-    names[0] = _MARK.sub("", names[0]) or names[0] if lines[at][0] != '"' else names[0]
-    return assemble(names, list(body), separator, source)
+def parse_text(lines: Sequence[str], wanted: Collection[str], source: str) -> RawTable:
+    """Split a text table. `wanted` holds the names or numbers of columns that it has."""
+    top = list(islice(((at, line) for at, line in enumerate(lines) if line.strip()), SEARCHED))
+    if (header := find_header(top, wanted)) is None:
+        return _without_header(lines, top, source)
+    at, separator = header
+    try:
+        return _under_header(lines, at, separator, source)
+    except InputError:
+        if not any(map(str.isdecimal, wanted)):
+            raise
+    return _without_header(lines, [line for line in top if line[0] > at], source)
 
 
 def no_header(source: str) -> InputError:
@@ -61,73 +58,86 @@ def no_header(source: str) -> InputError:
     )
 
 
-def header_scores(top: list[Row], wanted: Collection[str]) -> Iterator[tuple[tuple[int, ...], int]]:
-    """How much each row looks like the header, with its line."""
-    data = [(at, cells) for at, cells in top if any(cells) and not cells[0].startswith(_MARKS)]
-    data = [(at, cells) for at, cells in data if not _SURVEY_LINE.fullmatch(" ".join(cells))]
-    for at, cells in top:
-        names = [name for cell in cells if (name := _MARK.sub("", cell))]
-        if len(names) < 2 or 2 * sum(map(_is_numeric, names)) >= len(names):
-            continue
-        known = len({name for name in names if name.lower() in wanted or recognise(name)})
-        if known < 2 and any(map(_is_numeric, names)):
-            continue
-        width = sum(not name.startswith(("(", "[")) for name in names)
-        below = [row for line, row in data if line > at][:20]
-        fitting = [row for row in below if 2 * len(row) > width and any(map(_has_digit, row))]
-        if known >= 2 or fitting:
-            fits = 2 * len(fitting) >= len(below)
-            is_even = any(len(row) in (width, len(cells)) for row in fitting)
-            is_plain = not cells[0].startswith(_MARKS)
-            is_next = bool(below) and any(map(_is_numeric, below[0]))
-            yield (fits, known if known > 1 else 0, is_even, is_next, is_plain, width, -at), at
-
-
-def _is_numeric(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(cell))
-
-
-def _has_digit(cell: str) -> bool:
-    return any(map(str.isdigit, cell))
-
-
-def _split(line: str, separator: str) -> list[str]:
-    if separator != " ":
-        cells = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
-        return [cell.strip() for cell in cells]
-    if '"' not in line:
-        return line.split()
-    return [bare or quoted.replace('""', '"') for quoted, bare in _FIELD.findall(line)]
-
-
-def _rows(lines: list[str], start: int, separator: str, source: str) -> Iterator[Row]:
+def _without_header(lines: Sequence[str], top: Sequence[Line], source: str) -> RawTable:
+    found = [
+        (start[0], -order, *start[1:], separator)
+        for order, separator in enumerate(SEPARATORS)
+        if (start := first_of_data([(at, split(line, separator)) for at, line in top]))
+    ]
+    if not found:
+        raise no_header(source)
+    *_, at, width, separator = max(found)
+    names, body = list(map(unnamed, range(width))), list(rows_from(lines, at, separator, source))
     if separator == " ":
-        yield from enumerate((_split(line, " ") for line in lines[start:]), start + 1)
-        return
-    # The extra line stays a row of its own unless an open quote swallows it.
-    reader = csv.reader([*lines[start:], "\n"], delimiter=separator, skipinitialspace=True)
-    at = last = start + 1
-    cells: list[str] = []
-    try:
-        for cells in reader:
-            yield at, [cell.strip() for cell in cells]
-            last, at = at, start + reader.line_num + 1
-    except csv.Error:
-        last, cells = at, [""]
-    if cells:
-        raise InputError(f"{source}, line {last}: a quote is never closed. Close or remove it.")
+        return _spaced(names, body, lines, source)
+    return assemble(names, body, separator, source)
 
 
-def _with_survey_lines(names: list[str], body: list[Row], source: str) -> RawTable:
-    """Geosoft's `Line 10` rows become a last column."""
+def _under_header(lines: Sequence[str], at: int, separator: str, source: str) -> RawTable:
+    (_, names), *body = rows_from(lines, at, separator, source)
+    above = lines[at - 1] if at and not lines[at - 1].startswith(MARKS) else ""
+    if separator == " ":
+        names, upper = _spaced_header(lines, at, above, body)
+        return _spaced(with_upper(upper, names), body, lines, source)
+    # The header may be a comment, but a quoted mark is part of a name.
+    names[0] = MARK.sub("", names[0]) or names[0] if lines[at][0] != '"' else names[0]
+    upper = split(above, separator) if above.strip() else []
+    return assemble(with_upper(upper, names), body, separator, source)
+
+
+def with_upper(upper: list[str], names: list[str]) -> list[str]:
+    return headings.merged(upper, names) if headings.completes_from_above(upper, names) else names
+
+
+def _words(line: str) -> list[str]:
+    """Brackets stay with the word before them."""
+    return [word.replace("\0", " ") for word in split(re.sub(r"\s+(?=[(\[])", "\0", line), " ")]
+
+
+def _spaced_header(
+    lines: Sequence[str], at: int, above: str, body: list[Row]
+) -> tuple[list[str], list[str]]:
+    """The names, and the line above them. A second line below is set out as they are."""
+    line = MARK.sub(lambda mark: " " * len(mark[0]), lines[at])
+    names, data = _words(line), data_among(body[:40])
+    sample = [(n, cells) for n, cells in data if any(map(headings.is_numeric, cells))]
+    width = Counter(len(cells) for _, cells in sample).most_common(1)[0][0] if sample else 0
+    spans = headings.spans_of([lines[n - 1] for n, cells in sample if len(cells) == width])
+    if not sample or len(spans) != width:
+        return names, []
+    wide = headings.widely_split(line)
+    if any(len(cells) != len(names) for _, cells in sample) and all(
+        len(headings.widely_split(lines[n - 1])) == len(wide) > 1 for n, _ in sample
+    ):
+        names, width = wide, len(wide)
+        if len(spans) != width:  # values hold blanks too
+            return names, []
+    number, second = data[0]
+    has_second = data[0] != sample[0] and headings.is_second_line(second, sample[0][1])
+    if len(names) > width:
+        names = headings.grouped(line, spans) or names
+    elif len(names) < width and has_second:
+        names = headings.over(line, spans)
+    if has_second and len(second) != width == len(names):
+        second[:] = headings.over(lines[number - 1], spans)
+    upper = headings.widely_split(above) if "  " in above.strip() else _words(above)
+    return names, upper if len(upper) == width else headings.over(above, spans)
+
+
+def _spaced(names: list[str], body: list[Row], lines: Sequence[str], source: str) -> RawTable:
+    """Geosoft's `Line 10` rows become a last column. Wide gaps may settle a value with blanks."""
     labels, label, rows = {}, "", []
     for at, cells in body:
-        found = len(cells) == 2 and _SURVEY_LINE.fullmatch(" ".join(cells))
-        if found:
+        if len(cells) == 2 and (found := SURVEY_LINE.fullmatch(" ".join(cells))):
             label = found[2]
-        else:
-            labels[at] = label
-            rows.append((at, cells))
+            continue
+        if len(cells) > len(names) and len(wide := headings.widely_split(lines[at - 1])) == len(
+            names
+        ):
+            is_two_numbers = (re.fullmatch(r"-?\d+\.\d* \S+", cell) for cell in wide)
+            cells = cells if any(is_two_numbers) or cells[0].startswith(MARKS) else wide
+        labels[at] = label
+        rows.append((at, cells))
     raw = assemble(names, rows, " ", source)
     if label:
         raw.names.append("survey_line" if "line" in map(str.lower, names) else "line")
@@ -139,13 +149,12 @@ def _with_survey_lines(names: list[str], body: list[Row], source: str) -> RawTab
 def assemble(names: list[str], body: list[Row], separator: str, source: str) -> RawTable:
     """The rows that hold data, all as wide as the header."""
     body = [row for row in body if _is_data(row[1], names, separator)]
-    if body and len(body[0][1]) == len(names) and _is_units(body[0][1]):
-        units = [unit.strip("()[]-") for unit in body.pop(0)[1]]
-        names = [f"{n} ({unit})" if unit else n for n, unit in zip(names, units, strict=True)]
+    first, second = ([cells for _, cells in body[:2]] + [[], []])[:2]
+    if len(first) == len(names) and headings.is_second_line(first, second):
+        names = headings.merged(names, body.pop(0)[1])
     if body and body[-1][1][0].lower().rstrip(":") in _SUMMARIES:
         at, (label, *_) = body.pop()
-        message = f"{source}, line {at}: {label!r} is taken for a summary, and left out."
-        warn(message)
+        warn(f"{source}, line {at}: {label!r} is taken for a summary, and left out.")
     if not body:
         raise InputError(f"{source} has a header but no rows. Check that it is the right file.")
     _check_widths(names, body, separator, source)
@@ -157,15 +166,10 @@ def assemble(names: list[str], body: list[Row], separator: str, source: str) -> 
 def _is_data(cells: list[str], names: list[str], separator: str) -> bool:
     if not any(cells) or cells == names:
         return False
-    if cells[0].startswith(_MARKS):  # a comment, unless it is a whole row of a station like #12
-        is_bare = separator == " " and not _MARK.sub("", cells[0])
-        return len(cells) >= len(names) and not is_bare and any(map(_has_digit, cells[1:]))
+    if cells[0].startswith(MARKS):  # a comment, unless it is a whole row of a station like #12
+        is_bare = separator == " " and not MARK.sub("", cells[0])
+        return len(cells) >= len(names) and not is_bare and any(map(has_digit, cells[1:]))
     return any(cell.strip("-=+:") for cell in cells)  # not a rule under the header
-
-
-def _is_units(cells: list[str]) -> bool:
-    has_values = any(re.match(r"[NSEW]?[\s+-]*\d", cell) for cell in cells)
-    return not has_values and any(map(is_unit, cells[1:]))
 
 
 def _check_widths(names: list[str], body: list[Row], separator: str, source: str) -> None:
@@ -179,8 +183,11 @@ def _check_widths(names: list[str], body: list[Row], separator: str, source: str
             fix = "Quote values that hold the separator, or name every column"
             if separator == " ":
                 fix = "Write * for a missing value, and quote names that hold spaces"
+            if len(cells) == usual:
+                fix += f", or give the columns' numbers with {option('columns')}"
+            others = "the other rows have" if names[0] == unnamed(0) else "the header has"
             raise InputError(
-                f"{source}, line {at} has {len(cells)} fields, but the header has {named}. {fix}."
+                f"{source}, line {at} has {len(cells)} fields, but {others} {named}. {fix}."
             )
         if len(cells) < named or len(cells) > max(usual, len(names)):
             odd.append(at)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.errors import InputError
-from gravgrid.tables.headers import UNITS, recognise
+from gravgrid.tables.headers import LABELS, UNITS, recognise
 from gravgrid.tables.numerals import MISSING
 from gravgrid.tables.stations import StationTable
 
@@ -30,8 +30,9 @@ _VAGUE = 2  # the rank of names such as "n" and "h"
 def as_numbers(cells: list[str], column: str, mapping: Mapping[str, str]) -> NDArray[Any] | None:
     """The column in its own unit, with NaN for what is missing; None if it must stay text."""
     name, is_sure = _meaning(column, mapping)
-    if name and name not in UNITS:
-        return None  # a station, loop, meter or time
+    if name in LABELS:
+        return None
+    is_sure = is_sure and name in UNITS
     if not is_sure:
         given = [cell for cell in cells if cell.lower() not in MISSING]
         if not (given and all(map(_PLAIN.fullmatch, given))):
@@ -43,6 +44,7 @@ def as_numbers(cells: list[str], column: str, mapping: Mapping[str, str]) -> NDA
     except InputError:
         return None  # whoever needs the column names the line
     is_whole = all(map(_WHOLE.fullmatch, cells)) and not np.isnan(values).any()
+    is_whole = is_whole and not np.signbit(values[values == 0]).any()  # -0 degrees keeps its sign
     return values.astype(np.int64) if is_whole else values
 
 

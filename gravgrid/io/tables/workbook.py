@@ -6,37 +6,63 @@ import datetime
 import io
 import re
 import zipfile
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gravgrid.errors import InputError, warn, without_warnings
-from gravgrid.io.tables.layout import RawTable, Row, assemble, header_scores, no_header
+from gravgrid.errors import InputError, without_warnings
+from gravgrid.io.tables.layout import SEARCHED, RawTable, assemble, no_header, with_upper
 from gravgrid.io.tables.limits import check_workbook
+from gravgrid.io.tables.separators import first_of_data, header_scores
+from gravgrid.tables.choices import unnamed
+from gravgrid.tables.instruments.instrument import Row
 
 SHEET_ROWS = 1_048_575  # under the header
 # What a spreadsheet can hold as a number without loss: not 007, nor a 20-digit identifier.
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+([eE][+-]?\d\d?)?|[eE][+-]\d\d?)?")
 
 
-def parse_workbook(data: bytes, wanted: Collection[str], source: str) -> RawTable:
-    """The first sheet with known column names, or failing that the first with any table."""
-    tables = []
-    for title, rows in _sheets(data, source).items():
-        top = [row for row in rows if any(row[1])][:300]
-        if best := max(header_scores(top, wanted), default=None):
-            (_, known, *_), at = best
-            tables.append((known, title, rows[at - 1 :]))
+Sheet = Callable[[], RawTable]  # made when it is wanted, so that the others' faults do not matter
+
+
+def parse_workbook(
+    data: bytes, wanted: Collection[str], source: str, sheet: str | None
+) -> dict[str, Sheet]:
+    """The sheet of this name or number; else those with known column names, or with any table."""
+    sheets = _sheets(data, source)
+    if sheet is not None:
+        title = _title(list(sheets), sheet, source)
+        sheets = {title: sheets[title]}
+    found = {title: _table_on(rows, wanted, source) for title, rows in sheets.items()}
+    tables = {title: table for title, table in found.items() if table}
     if not tables:
         raise no_header(source)
-    tables = [table for table in tables if table[0]] or tables
-    _, title, rows = tables[0]
-    if len(tables) > 1:
-        message = f"{source} has tables on {len(tables)} sheets. Only {title!r} is read."
-        warn(message)
-    width = max(len(cells) for _, cells in rows)
-    (_, names), *body = [(at, cells + [""] * (width - len(cells))) for at, cells in rows]
-    return assemble(names, body, "", source)
+    best = max(rank for rank, _ in tables.values())
+    return {title: table for title, (rank, table) in tables.items() if rank == best}
+
+
+def _title(titles: list[str], sheet: str, source: str) -> str:
+    numbered = {str(number): title for number, title in enumerate(titles, 1)}
+    known = numbered | {t.strip().lower(): t for t in titles}
+    if (title := known.get(sheet.strip().lower())) is None:
+        raise InputError(f"{source} has no sheet {sheet!r}. Give one of: {', '.join(titles)}.")
+    return title
+
+
+def _table_on(rows: list[Row], wanted: Collection[str], source: str) -> tuple[int, Sheet] | None:
+    """With a rank: 2 for a header with known names, 1 for another, and 0 for none."""
+    width = max((len(cells) for _, cells in rows), default=0)
+    top = [row for row in rows if any(row[1])][:SEARCHED]
+    cells = [(at, row + [""] * (width - len(row))) for at, row in rows]
+    if scores := [(score, -at) for score, at in header_scores(top, wanted)]:
+        score, at = max(scores)[0], -max(scores)[1]
+        names = with_upper(cells[at - 2][1] if at > 1 else [], cells[at - 1][1])
+        return 1 + bool(score.known), partial(assemble, names, cells[at:], "", source)
+    if start := first_of_data(top):
+        names = list(map(unnamed, range(width)))
+        return 0, partial(assemble, names, cells[start[1] - 1 :], "", source)
+    return None
 
 
 def _sheets(data: bytes, source: str) -> dict[str, list[Row]]:

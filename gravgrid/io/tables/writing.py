@@ -17,7 +17,8 @@ from gravgrid.io.tables.reading import read_table
 from gravgrid.io.tables.sidecar import describe, sidecar_of
 from gravgrid.io.tables.workbook import SHEET_ROWS, write_workbook
 from gravgrid.lineage import files_of
-from gravgrid.tables.stations import RECORD, StationTable
+from gravgrid.tables.cells import RECORD
+from gravgrid.tables.stations import StationTable
 
 if TYPE_CHECKING:
     import pandas as pd
