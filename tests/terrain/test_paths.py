@@ -137,3 +137,14 @@ def test_a_projected_world_has_ground_across_its_edge(inner_radius):
     assert fast == pytest.approx(
         exact_cells(dem, np.full(3, 8), np.array([0, 1, 1439]), **options), abs=0.01
     )
+
+
+@pytest.mark.parametrize("earth", ["sphere", "flat"])
+def test_stations_among_long_prisms_of_kilometres(earth):
+    """There a cell's extent is worth whole mGal, and float32 is coarse for a closed form."""
+    dem = terrains.dem(terrains.fractal(96, 6000), (460.0, 4600.0))
+    table = stations_on(dem, *np.random.default_rng(0).uniform(30, 66, (2, 80)), above=200)
+    options = {"surface": "prisms", "station_height": "measured", "earth": earth}
+    fast = corrections(dem, table, tolerance=0.001, **options)
+    exact = corrections(dem, table[:24], method="exact", **options)
+    assert fast[:24] == pytest.approx(exact, abs=0.001)

@@ -158,6 +158,14 @@ def radius_of(patch: Patch, half_u: float, half_v: float) -> float:
 
 
 @inline
+def elongation(patch: Patch) -> float:
+    """The sum of its sides' fourth powers, over that of a square with its diagonal: 1 to 2."""
+    along, down = dot(patch.u, patch.u), dot(patch.v, patch.v)
+    ratio: float = 2 * (along * along + down * down) / (along + down) ** 2
+    return ratio
+
+
+@inline
 def _rate_shape(block: Block, moments: Moments, residual: float, size: int) -> None:
     """Bound each moment that the columns miss by the product of the spreads that it is made of."""
     strength = G / MGAL * moments.mass / size**2
@@ -207,6 +215,7 @@ def _place(block: Block, source: Source, moments: Moments, near: _Near) -> None:
     else:
         axes, softening, roughness = _arrange(moments, patch)
         _rate_shape(block, moments, roughness, size)
+    block.bulk *= elongation(patch)
     centroid_u = block.column + 0.5 * size + moments.u - column
     centroid_v = block.row + 0.5 * size + moments.v - row
     for corner in range(4):

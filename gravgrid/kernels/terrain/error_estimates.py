@@ -46,6 +46,7 @@ _SERIES_APART = 2.2  # cell radii, from which its terms fall fivefold
 # These are the pieces of a bound on that, which tests/terrain/test_estimates.py checks.
 _CUBIC, _CUBIC_CAP, _QUINTIC, _LINEAR, _LINEAR_CAP, _LOG_LEAD = 0.06, 0.0012, 0.05, 0.135, 0.5, 2.5
 _FLOAT32_NOISE = 2.5e-7  # of G ρ reach: 2π times 4e-8, the RMS rounding of a root
+_CORNER_NOISE = 3.5e-7  # of G ρ distance: 1e-7 at each of four corners, times √π for the disc
 _ROUGH_REACH = 15_000.0  # metres, at which the κ²c³ that the rough grade drops is 0.0004 mGal
 # One column misses up to radius²/6c² of a cell's pull. A ring of cells pulls with 9 G ρ radius,
 # and a leaf has up to 8 rings of them on a rim.
@@ -78,24 +79,30 @@ def is_resolved(block: Any, nearest: Lanes, typical: Lanes, relief: Lanes, rules
 
 
 @inline
-def are_prisms_resolved(radius: float, chord2: Lanes, rise: Lanes, rules: Rules) -> Mask:
+def are_prisms_resolved(
+    radius: float, elongation: float, chord2: Lanes, rise: Lanes, rules: Rules
+) -> Mask:
     """`is_resolved` for level cells that are summed by their series."""
     near = rough_rsqrt(chord2)
     slope = magnitude(rise) * near + chord2 * near * (0.5 * rules.curvature)
-    bulk = rules.strength * (radius * radius) ** 2 * _SERIES_BULK
+    bulk = rules.strength * (radius * radius) ** 2 * elongation * _SERIES_BULK
     bias = smaller(slope * slope, _SQUARE_CAP) * near * near * near * bulk
     return (chord2 > (_SERIES_APART * radius) ** 2) & (bias <= rules.budget.bias)
 
 
 @inline
-def are_rectangles(radius: float, distortion: float, relief: float, rules: Rules) -> bool:
+def are_rectangles(
+    radius: float, area: float, distortion: float, relief: float, farthest: float, rules: Rules
+) -> bool:
     """Whether the prisms beside a target may be taken as rectangular, on a flat Earth.
 
     `distortion` is the metres by which their corners are not. Curvature adds less than κ times
-    the area, and κ times the rise of a pull that is less than a slab's.
+    the area, and κ times the rise of a pull that is less than a slab's. The closed form's terms
+    grow with the distance, and their rounding adds up over all the cells out to the `farthest`.
     """
     curved = rules.curvature * radius * (radius + relief) * math.pi
-    return bool(rules.strength * (_EDGE_PULL * distortion + curved) <= rules.budget.panel)
+    rounded = _CORNER_NOISE * farthest * farthest / math.sqrt(area)
+    return bool(rules.strength * (_EDGE_PULL * distortion + curved + rounded) <= rules.budget.panel)
 
 
 @inline

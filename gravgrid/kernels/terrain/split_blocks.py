@@ -4,6 +4,7 @@ Each is one column, and the second-order term of the pull's series across its fo
 that is too near, small rectangular cells have a closed form, and others are left to panels.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from gravgrid.constants import MGAL, G
 from gravgrid.kernels.compile import inline, step
-from gravgrid.kernels.terrain.blocks import Block, Source, radius_of
+from gravgrid.kernels.terrain.blocks import Block, Source, elongation, radius_of
 from gravgrid.kernels.terrain.cell_sums import between_rims
 from gravgrid.kernels.terrain.column import log_height, pull
 from gravgrid.kernels.terrain.error_estimates import (
@@ -119,14 +120,22 @@ def sum_prisms(
     radius: float = radius_of(patch, 0.5, 0.5) + length(patch.uv)  # cells widen away from a pole
     sides, relief = (length(patch.u), length(patch.v)), relief_between(box, block.low, block.high)
     distortion = length(patch.uv) + abs(dot(patch.u, patch.v)) / radius
-    has_closed_form = are_rectangles(radius, distortion, relief, rules) and not box.guard
-    any_left = 0
+    x_off, y_off, z_off = (
+        block.cx - box.centre[0],
+        block.cy - box.centre[1],
+        block.cz - box.centre[2],
+    )
+    farthest = math.sqrt(x_off**2 + y_off**2 + z_off**2) + block.radius
+    has_closed_form = not box.guard and are_rectangles(
+        radius, sides[0] * sides[1], distortion, relief, farthest, rules
+    )
+    long, any_left = elongation(patch), 0
     for target in range(count):
         offsets = x - item(points.x, target), y - item(points.y, target), z - item(points.z, target)
         chord2, rise = _dot(offsets, offsets), tops - item(points.zeta, target)
         may_count, counts = between_rims(chord2, block, box, rules)
         is_plain = counts & is_present & (chord2 >= (box.guard + radius) ** 2)
-        is_plain = is_plain & are_prisms_resolved(radius, chord2, rise, rules)
+        is_plain = is_plain & are_prisms_resolved(radius, long, chord2, rise, rules)
         each = pull(chord2, rise, rules.curvature, grade, 0.0)
         each += _spread(footprints, offsets, chord2, rise, rules.curvature)
         sums = where(is_plain, each * areas, 0.0)
