@@ -118,7 +118,8 @@ def command(
     if plot:
         replace(run, output=plot).check_output(inputs, *PICTURE_SUFFIXES)
     tables = [
-        f"{path}:{run.sheet}" if run.sheet and path.suffix == ".xlsx" else path for path in sources
+        f"{path}:{run.sheet}" if run.sheet and path.suffix.lower() == ".xlsx" else path
+        for path in sources
     ]
     if run.sheet and tables == list(sources):
         raise InputError("--sheet picks from an .xlsx workbook, and there is none. Leave it out.")

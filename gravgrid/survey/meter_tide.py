@@ -37,19 +37,18 @@ def _flags(table: StationTable, own: Floats, wanted: bool) -> Floats:
         flags = table.truths(
             "tide_applied", [*map(instrument.tide_flag, cells)] if instrument else cells
         )
-    has_own = np.nan_to_num(own).any()
-    if instrument and has_own:
+    if instrument and np.nan_to_num(own).any():
         return np.where(np.isnan(flags), 1.0, flags)
     if wanted and np.isnan(flags).all():
-        sign = f"its column {table.chosen.get('meter_tide')!r}" if has_own else f"{reading!r}"
+        sign = table.chosen.get("meter_tide") or reading * (squashed(reading) == "corrgrav")
         if instrument:
             warn(
                 f"The meter's tide is 0 throughout {table.source}, so it is added. "
                 f"If the readings need none, give {option('tide', False)}."
             )
-        elif has_own or squashed(reading) == "corrgrav":
+        elif sign:
             warn(
-                f"The tide is added to {table.source}, though {sign} suggests that the meter has "
+                f"The tide is added to {table.source}, though {sign!r} suggests that the meter has "
                 f"done so. If it has, give {option('tide', False)}."
             )
     return flags
@@ -133,9 +132,7 @@ def with_tide(
         has_own = table.has("meter_tide") and (
             table.choices.instrument or table.has("tide_applied")
         )
-        own = np.full(len(table.table), np.nan)
-        if len(table.choices.candidates.get("meter_tide", [])) == 1 and (has_own or wanted):
-            own = table.numbers("meter_tide")
+        own = table.numbers("meter_tide") if has_own else np.full(len(table.table), np.nan)
         flags, own = _flags(table, own, wanted)[rows["row"]], own[rows["row"]]
         holds, is_sure = flags == 1, rows["is_clock_mended"].to_numpy()
         if has_own and np.nan_to_num(own).any() and not is_sure.all():

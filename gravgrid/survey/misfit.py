@@ -118,7 +118,8 @@ def _likely(
     enough = max(_RIVAL * min(causes).misfit, _NOISE / setups["error"].median())
     likely = [one for one in causes if one.misfit <= min(enough, trials.misfit / _RIVAL)]
     simplest = {one.kind: one for one in reversed(likely)}
-    return sorted(simplest.values())[:3]
+    # With two bases, a wrong scale and a wrong base fit alike, and the first is commoner.
+    return sorted(simplest.values(), key=lambda one: (round(one.misfit, 6), one.kind == "base"))[:3]
 
 
 def warn_of_misfit(found: Adjustment, bases: pd.DataFrame, degree: int, has_outliers: bool) -> None:

@@ -23,7 +23,7 @@ def outlying(found: Adjustment) -> pd.DataFrame:
         scatter = np.minimum(scatter, 1.25 * 1.4826 * np.median(sizes[is_checked]))
     scores = sizes / np.maximum(scatter, found.least_unit)
     chance = FALSE_ALARM / 2 / max(is_checked.sum(), 1)
-    is_given = setups["is_error_given"].all()
+    is_given = bool(setups["is_error_given"].all())
     limit = -special.ndtri(chance) if is_given else -special.stdtrit(freedom - 1, chance)
     is_large = is_given | (sizes * setups["error"] > _HARMLESS)
     # A blunder drags its neighbours' residuals too, so only the worst of each is named.

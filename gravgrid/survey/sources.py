@@ -40,7 +40,7 @@ def _suited(frame: pd.DataFrame, mapping: dict[str, str], takes_numbers: bool) -
     own = Choices(frame)
     takes_numbers = takes_numbers and not own.instrument
     suits = {
-        n: c for n, c in mapping.items() if own.holds(c) and (takes_numbers or not c[0].isdigit())
+        n: c for n, c in mapping.items() if own.holds(c) and (takes_numbers or not c[:1].isdigit())
     }
     return StationTable(frame, suits)
 

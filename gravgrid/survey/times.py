@@ -102,15 +102,15 @@ def _clocks(columns: StationTable) -> list[str]:
 
 def _texts(columns: StationTable) -> list[str]:
     """With the date in front, if that has columns of its own."""
-    dates = _dates(columns)
-    if columns.has("time") or not (dates or columns.has("hour")):
+    if columns.has("time") or not (columns.has("date") or columns.has("hour")):
         texts = _cells(columns, "time")
     else:
-        texts = _clocks(columns) if columns.has("hour") else dates or []
-    pairs = zip(dates or [""] * len(texts), texts, strict=True)
-    return [
-        f"{date} {text}" if date and re.match(r"\d\d?:", text) else text for date, text in pairs
-    ]
+        texts = _clocks(columns) if columns.has("hour") else _cells(columns, "date")
+    are_bare = [bool(re.match(r"\d\d?:", text)) for text in texts]
+    if not (dates := any(are_bare) and _dates(columns)):
+        return texts
+    rows = zip(dates, texts, are_bare, strict=True)
+    return [f"{date} {text}" if is_bare else text for date, text, is_bare in rows]
 
 
 def _elapsed(columns: StationTable) -> Floats | None:

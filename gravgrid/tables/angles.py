@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from gravgrid.tables.headers import recognise, squashed
-from gravgrid.tables.numerals import MISSING
+from gravgrid.tables.numerals import MISSING, NUMBER
 
 HEMISPHERES = {"longitude": "EW", "latitude": "NS"}
 _AXIS = "(?P<axis>lat(?:itude)?|lo?ng?(?:itude)?)"
@@ -19,10 +19,10 @@ _LETTERS = {"minutes": "m", "seconds": "s", "side": "h"}  # only after the name 
 
 
 def _part_of(column: str) -> tuple[str | None, str] | None:
-    """The angle that a column names, if it names one, and which part it is."""
+    """The angle that a column names, if it names one, and which part it is, perhaps twice over."""
     text = squashed(column).rstrip("0123456789")  # pandas numbers the names that repeat
     for part, words in _PARTS.items():
-        for pattern in f"{_AXIS}(?:{words}|{_LETTERS[part]})", f"(?:{words}){_AXIS}?":
+        for pattern in f"{_AXIS}(?:{words}|{_LETTERS[part]}){{1,2}}", f"(?:{words}){{1,2}}{_AXIS}?":
             if found := re.fullmatch(pattern, text):
                 axis = found["axis"]
                 return axis and ("latitude" if axis.startswith("lat") else "longitude"), part
@@ -64,4 +64,10 @@ def joined_angle(parts: Sequence[str]) -> str:
     if any(part.lower() in MISSING for part in parts):
         return ""
     sign = "-" * any(part.startswith(("-", "−")) for part in parts)
-    return sign + " ".join(part[0] if part.isalpha() else part.lstrip("-−") for part in parts)
+    return sign + " ".join(map(_plain, parts))
+
+
+def _plain(part: str) -> str:
+    if part.lower() in ("north", "south", "east", "west"):
+        return part[0]
+    return f"{abs(float(part)):.12f}" if NUMBER.fullmatch(part) else part.lstrip("-−")

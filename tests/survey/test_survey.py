@@ -60,6 +60,9 @@ def times(*texts, zone=None, order=None, **more):
         ("7/3/2021 2:00 PM", {"zone": "+02:00", "order": "month-first"}),
         ("3 Jul 2021 12:00", {"zone": "UTC"}),
         ("12:00", {"zone": "UTC", "date": ["2021-07-03"]}),
+        ("12:00", {"zone": "UTC", "date": ["20210703"]}),
+        ("12:00", {"zone": "UTC", "year": [2021], "month": ["Jul"], "day": [3]}),
+        ("2021-07-03 14:00", {"timezone": [2], "year": [2021]}),
         (pd.Timestamp("2021-07-03 21:00", tz="Asia/Tokyo"), {}),
     ],
 )

@@ -30,6 +30,8 @@ FIXED += "BM 2    -0.510   0.260  12.09780302.5      0.30\n"
 FORMS = {
     "minutes": "lat_deg,lat_min,lon_deg,lon_min,elev,gravity\n"
     "34,51.3,-117,55.5,700.5,979462.11\n-0,30.6,0,15.6,12,978030.25\n",
+    "minutes over units": "lat_d,lat_m,lon_d,lon_m,elev,gravity\n-,min,-,min,-,-\n"
+    "34,5.13E+01,-117,55.5,700.5,979462.11\n-0,30.6,0,15.6,12,978030.25\n",
     "seconds and sides": "LatD;LatM;LatS;NS;LonD;LonM;LonS;EW;elev;gravity\n"
     "34;51;18;N;117;55;30,0;W;700,5;979462,11\n0;30;36;S;0;15;36;E;12;978030,25\n",
     "bare minutes": "Lat Min Long Min elev gravity\n"

@@ -92,4 +92,5 @@ def is_second_line(cells: Sequence[str], below: Sequence[str]) -> bool:
         return False
     above = [cell for cell, value in zip(cells, below, strict=False) if is_numeric(value)]
     words = [cell for cell in above if cell.lower() not in MISSING]
-    return any(map(is_unit, cells[1:])) or len(set(words)) >= max(2, len(above) / 2)
+    has_units = any(is_unit(cell) or cell.strip("()[]") in ("min", "sec") for cell in cells[1:])
+    return has_units or len(set(words)) >= max(2, len(above) / 2)

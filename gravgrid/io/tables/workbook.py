@@ -57,6 +57,8 @@ def _table_on(rows: list[Row], wanted: Collection[str], source: str) -> tuple[in
     cells = [(at, row + [""] * (width - len(row))) for at, row in rows]
     if scores := [(score, -at) for score, at in header_scores(top, wanted)]:
         score, at = max(scores)[0], -max(scores)[1]
+        if top[-1][0] == at:  # an empty form
+            return None
         names = with_upper(cells[at - 2][1] if at > 1 else [], cells[at - 1][1])
         return 1 + bool(score.known), partial(assemble, names, cells[at:], "", source)
     if start := first_of_data(top):

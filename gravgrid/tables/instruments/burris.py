@@ -20,7 +20,7 @@ _DATE, _CLOCK = re.compile(r"\d{4}[/-]\d\d?[/-]\d\d?"), re.compile(r"\d\d?:\d\d:
 
 def _cells(line: str) -> list[str]:
     if line.count(",") >= len(_NAMES) - 1:
-        return [cell.strip() for cell in next(csv.reader([line]))]
+        return [cell.strip() for cell in next(csv.reader([line[:10_000]]))]
     words = line.split()
     extra = len(words) - len(_NAMES)  # a station's name may hold blanks
     return [" ".join(words[: extra + 1]), *words[extra + 1 :]] if extra > 0 else words
