@@ -281,8 +281,8 @@ def _units_of(reader: StationTable, column: str) -> str | None:
     if column in headers.UNITS:
         return headers.UNITS[column]
     stated = headers.split_brackets(reader.choices.of(column).column)[1]
-    if headers.unit_factor(stated, "gravity") not in (None, 1):
-        return stated
+    if factor := headers.unit_factor(stated, "gravity"):
+        return "mGal" if factor == 1 else stated
     if _IN_MGAL.fullmatch(column.lower()):
         unit = "" if stated else reader.foreign_unit("gravity")
         if unit and "gravgrid_version" not in record_of(reader.table):

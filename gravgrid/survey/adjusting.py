@@ -23,7 +23,7 @@ from gravgrid.survey.places import places_of
 from gravgrid.survey.readings import all_readings, table_names
 from gravgrid.survey.setups import in_setups, setups_of, with_tares
 from gravgrid.survey.sources import gather
-from gravgrid.survey.times import are_later
+from gravgrid.survey.times.hours import are_later
 from gravgrid.tables.headers import ColumnMap
 
 _SETUPS = "_setups"  # in the result's attrs, as JSON text, since pandas deep-copies attrs

@@ -17,7 +17,7 @@ from gravgrid.geometry.grid import Floats
 from gravgrid.survey.names import listing
 from gravgrid.survey.network import Adjustment, drift_shapes, spread_out, tare_starts, tare_steps
 from gravgrid.survey.outliers import FALSE_ALARM
-from gravgrid.survey.times import spelled_times
+from gravgrid.survey.times.hours import spelled_times
 
 _FAR = 3.0  # times the noise
 _NOISE, _COUNTER_NOISE = 0.01, 0.02  # mGal between the setups of a meter, and of one read by eye

@@ -14,7 +14,7 @@ from gravgrid.errors import InputError, either, option
 from gravgrid.geometry.grid import Floats
 from gravgrid.survey.least_squares import Fit, fit_network
 from gravgrid.survey.names import listing
-from gravgrid.survey.times import spelled_times
+from gravgrid.survey.times.hours import spelled_times
 
 _LEAST_ERROR = 0.001  # mGal, the last digit of a meter
 _MOST_ROUNDS, _SETTLED_SCALE, _SETTLED_ERROR = 8, 1e-9, 0.01

@@ -11,7 +11,7 @@ from gravgrid.errors import InputError, option, warn
 from gravgrid.geometry.grid import Floats
 from gravgrid.survey.names import listing, warn_of_lookalikes
 from gravgrid.survey.sources import Sources
-from gravgrid.survey.times import read_times
+from gravgrid.survey.times.hours import read_times
 from gravgrid.tables.headers import squashed
 from gravgrid.tables.stations import StationTable
 

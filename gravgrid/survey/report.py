@@ -14,7 +14,7 @@ from gravgrid.survey.network import Adjustment
 from gravgrid.survey.outliers import outlying
 from gravgrid.survey.setups import strays
 from gravgrid.survey.sources import Sources
-from gravgrid.survey.times import spelled_times
+from gravgrid.survey.times.hours import spelled_times
 from gravgrid.tables.stations import ROUGH_POSITIONS, StationTable
 
 _MOST_OUTLIERS = 200

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gravgrid.errors import InputError, option
 from gravgrid.survey.names import listing
-from gravgrid.survey.times import spelled_times
+from gravgrid.survey.times.hours import spelled_times
 
 _FREE_AIR_GRADIENT = 0.3086  # mGal/m
 _USUAL_ERROR = 0.01  # mGal

@@ -20,6 +20,7 @@ _LETTERS = {"minutes": "m", "seconds": "s", "side": "h"}  # only after the name 
 
 def _part_of(column: str) -> tuple[str | None, str] | None:
     """The angle that a column names, if it names one, and which part it is, perhaps twice over."""
+    column = re.sub(r"""["″]\)?$""", " sec", re.sub(r"['′]\)?$", " min", column))
     text = squashed(column).rstrip("0123456789")  # pandas numbers the names that repeat
     for part, words in _PARTS.items():
         for pattern in f"{_AXIS}(?:{words}|{_LETTERS[part]}){{1,2}}", f"(?:{words}){{1,2}}{_AXIS}?":

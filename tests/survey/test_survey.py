@@ -17,7 +17,7 @@ from gravgrid import GravgridWarning, InputError, formulas
 from gravgrid.io.waiting import interruptibly
 from gravgrid.survey import least_squares
 from gravgrid.survey.tide import EPOCH
-from gravgrid.survey.times import read_times
+from gravgrid.survey.times.hours import read_times
 from gravgrid.tables.stations import StationTable
 from surveys import NOISE, synthetic_survey
 

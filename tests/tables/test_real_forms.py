@@ -34,6 +34,8 @@ FORMS = {
     "34,5.13E+01,-117,55.5,700.5,979462.11\n-0,30.6,0,15.6,12,978030.25\n",
     "seconds and sides": "LatD;LatM;LatS;NS;LonD;LonM;LonS;EW;elev;gravity\n"
     "34;51;18;N;117;55;30,0;W;700,5;979462,11\n0;30;36;S;0;15;36;E;12;978030,25\n",
+    "marks": "Lat° Lat' Lon° Lon' elev gravity\n"
+    "34 51.3 -117 55.5 700.5 979462.11\n-0 30.6 0 15.6 12 978030.25\n",
     "bare minutes": "Lat Min Long Min elev gravity\n"
     "34 51.3 -117 55.5 700.5 979462.11\n0 -30.6 0 15.6 12 978030.25\n",
     "spanning names": "Latitude,,Longitude,,Station,Observed\ndeg,min,deg,min,height,gravity\n"
@@ -81,7 +83,7 @@ def assert_clean(table, **options):
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_gives_the_clean_result_and_survives_writing(form):
     text, columns = FORMS[form] if isinstance(FORMS[form], tuple) else (FORMS[form], None)
-    Path("in.txt").write_text(text)
+    Path("in.txt").write_text(text, "utf-8")
     assert_clean("in.txt", columns=columns)
     gravgrid.write_table(gravgrid.read_table("in.txt", columns=columns), "out.csv")
     assert_clean(gravgrid.read_table("out.csv"))

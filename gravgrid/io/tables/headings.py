@@ -42,7 +42,8 @@ def grouped(line: str, spans: Sequence[Span]) -> list[str] | None:
     closed = [
         name.strip() for name in re.findall(r"[^(\[]+[(\[][^)\]]*[)\]]|[^(\[]+$", line.strip())
     ]
-    for names in widely_split(line), closed, over(line, spans):
+    is_set_out = len(widely_split(line)) > 1  # else its words may lie anywhere
+    for names in widely_split(line), closed, over(line, spans) * is_set_out:
         if len(names) == len(spans) and all(names):
             return names
     return None
