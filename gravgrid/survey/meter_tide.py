@@ -26,6 +26,15 @@ def _tide(hours: Any, places: pd.DataFrame) -> Floats:
     return longman(np.asarray(hours) / 24, longitude, latitude, np.nan_to_num(height))
 
 
+def _meters_own(table: StationTable) -> Floats:
+    """NaN throughout a day on which a meter's is 0, as then its tide was switched off."""
+    if not (table.has("meter_tide") and (table.choices.instrument or table.has("tide_applied"))):
+        return np.full(len(table.table), np.nan)
+    own = pd.Series(table.numbers("meter_tide"))
+    days = [table.text(name) for name in ("meter", "date") if table.has(name)] or 0 * own.index
+    return own.where(own.abs().groupby(days).transform("max") > 0).to_numpy(np.float64)
+
+
 def _flags(table: StationTable, own: Floats, wanted: bool) -> Floats:
     """1 where a reading holds the tide, 0 where it does not, and NaN where its table is silent."""
     instrument, reading = table.choices.instrument, table.choices.of("reading").column
@@ -37,13 +46,14 @@ def _flags(table: StationTable, own: Floats, wanted: bool) -> Floats:
         flags = table.truths(
             "tide_applied", [*map(instrument.tide_flag, cells)] if instrument else cells
         )
-    if instrument and np.nan_to_num(own).any():
-        return np.where(np.isnan(flags), 1.0, flags)
-    if wanted and np.isnan(flags).all():
+    if instrument:
+        flags = np.where(np.isnan(flags) & np.isfinite(own), 1.0, flags)
+    if wanted and (np.isnan(flags).any() if instrument else np.isnan(flags).all()):
         sign = table.chosen.get("meter_tide") or reading * (squashed(reading) == "corrgrav")
         if instrument:
+            rows = table.name_rows(np.isnan(flags), 1)
             warn(
-                f"The meter's tide is 0 throughout {table.source}, so it is added. "
+                f"The meter gives no tide in {table.source}, on {rows}, so it is added there. "
                 f"If the readings need none, give {option('tide', False)}."
             )
         elif sign:
@@ -129,13 +139,10 @@ def with_tide(
         rows = readings[readings["is_usable"] & (readings["table"] == number)]
         if not len(at := rows.index):
             continue
-        has_own = table.has("meter_tide") and (
-            table.choices.instrument or table.has("tide_applied")
-        )
-        own = table.numbers("meter_tide") if has_own else np.full(len(table.table), np.nan)
+        own = _meters_own(table)
         flags, own = _flags(table, own, wanted)[rows["row"]], own[rows["row"]]
         holds, is_sure = flags == 1, rows["is_clock_mended"].to_numpy()
-        if has_own and np.nan_to_num(own).any() and not is_sure.all():
+        if not is_sure.all():
             is_sure = is_sure | _vouches_for_times(
                 rows[~is_sure], places, own[~is_sure], table.source
             )

@@ -80,6 +80,8 @@ def _joined(table: StationTable, stations: pd.Index[Any], crs: Any) -> pd.DataFr
             f"{table.source} has no position for {listing(missing)}. "
             f"It has such names as {listing(dict.fromkeys(own), 3)}."
         )
+    if not (gaps := found.index[found.isna().any(axis=1)]).empty:
+        warn(f"{table.source} lacks a coordinate or the height of {listing(gaps)}.")
     return found.reindex([names.get(name) for name in stations]).set_axis(stations)
 
 

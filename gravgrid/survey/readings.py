@@ -10,13 +10,14 @@ import pandas as pd
 from gravgrid.errors import InputError, option, warn
 from gravgrid.geometry.grid import Floats
 from gravgrid.survey.names import listing, warn_of_lookalikes
-from gravgrid.survey.sources import Sources
+from gravgrid.survey.sources import Flags, Sources, carried
 from gravgrid.survey.times.hours import read_times
 from gravgrid.tables.headers import squashed
 from gravgrid.tables.stations import StationTable
 
 _SETUP_ERROR = 0.005  # mGal, by which a good meter repeats when it is set up again
 _HIGHEST_TRIPOD = 3.0  # metres
+_FAR_BACK = 8.0  # hours
 _TWO_PLACES = 1.0  # mGal between the readings of one name on two lines
 _OPTIONAL = ("loop", "meter", "instrument_height")
 
@@ -60,12 +61,16 @@ def _instrument_heights(table: StationTable) -> Floats | float:
     return heights
 
 
-def _tares(table: StationTable) -> Any:
-    """Yes, or a guess at its size, on the first reading after one."""
-    if not table.has("tare"):
-        return False
-    sizes = np.nan_to_num(pd.to_numeric(table.text("tare"), errors="coerce"))
-    return table.truths("tare", np.where(sizes != 0, "1", table.text("tare"))) == 1
+def _doubt_order(table: StationTable, rows: pd.DataFrame) -> None:
+    """A sheet that is in order, but for a 12-hour clock or a date that missed midnight."""
+    days = (rows["clock"] + 12 * rows["is_dated"]) // 24  # the tide's epoch is a noon
+    steps = rows["clock"].groupby([rows["meter"], rows["loop"], days]).diff()
+    is_back = steps < -_FAR_BACK
+    if is_back.any() and (is_back == (steps < 0)).all():
+        warn(
+            f"In {table.source}, the time goes back by {-steps.min():.1f} hours on "
+            f"{table.name_rows(is_back)}. Check for a 12-hour clock, or a date past midnight."
+        )
 
 
 def _doubt_lines(table: StationTable, rows: pd.DataFrame) -> None:
@@ -83,7 +88,9 @@ def _doubt_lines(table: StationTable, rows: pd.DataFrame) -> None:
         )
 
 
-def _rows_of(table: StationTable, zone: str | None, date_order: str | None) -> pd.DataFrame:
+def _rows_of(
+    table: StationTable, tares: Flags, zone: str | None, date_order: str | None
+) -> pd.DataFrame:
     names, values = table.text("station"), table.numbers("reading")
     times = read_times(table, zone, date_order)
     rows = pd.DataFrame({"row": np.arange(len(names)), "station": names, "reading": values})
@@ -93,14 +100,15 @@ def _rows_of(table: StationTable, zone: str | None, date_order: str | None) -> p
         meter=_labels(table, "meter"),
         loop=_labels(table, "loop"),
         instrument_height=_instrument_heights(table),
-        is_after_tare=_tares(table),
         is_counter=squashed(table.choices.of("reading").column).startswith(("counter", "dial")),
     )
     is_whole = table.complete("station", "reading", *filter(table.has, _OPTIONAL))
     if (is_lost := is_whole & np.isnan(times.hours)).any():
         warn(f"{table.source} has no time on {table.name_rows(is_lost)}: no results there.")
     _doubt_lines(table, rows)
-    return rows.assign(is_usable=is_whole & ~is_lost)
+    _doubt_order(table, rows)
+    is_usable = is_whole & ~is_lost
+    return rows.assign(is_usable=is_usable, is_after_tare=carried(tares, is_usable, table))
 
 
 def _without_copies(rows: pd.DataFrame, sources: Sources) -> pd.DataFrame:
@@ -131,7 +139,10 @@ def table_names(sources: Sources) -> Any:
 
 def all_readings(sources: Sources, zone: str | None, date_order: str | None) -> pd.DataFrame:
     """With `table` and `row`, which say where each came from. Those not `is_usable` only place."""
-    parts = [_rows_of(one, zone, date_order) for one in sources.readings]
+    parts = [
+        _rows_of(*own, zone, date_order)
+        for own in zip(sources.readings, sources.tares, strict=True)
+    ]
     rows = pd.concat([own.assign(table=at) for at, own in enumerate(parts)], ignore_index=True)
     if not rows["is_usable"].any():
         raise InputError(f"{sources.readings[0].source} has no whole reading. Fill in its rows.")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gravgrid.errors import InputError, option
 from gravgrid.io.inputs import as_table, is_path
@@ -17,10 +18,13 @@ from gravgrid.tables.choices import Choices, strings
 from gravgrid.tables.headers import ColumnMap, parse_columns
 from gravgrid.tables.stations import StationTable
 
+Flags = NDArray[np.bool_]
+
 
 class Sources(NamedTuple):
     readings: list[StationTable]  # without the rows that are switched off
     switched_off: list[list[str]]  # the stations of those rows, for each table
+    tares: list[Flags]  # which of the other rows come first after one
     positions: StationTable | None
     files: list[Path]
 
@@ -52,18 +56,34 @@ def _first_with_positions(tables: list[StationTable]) -> StationTable | None:
     return min(placed, key=lambda one: one.has("reading"), default=None)
 
 
-def _switched_on(table: StationTable, bases: list[str]) -> tuple[StationTable, list[str]]:
+def _tares(table: StationTable) -> Flags:
+    """Yes, or a guess at its size, on the first reading after one."""
+    if not table.has("tare"):
+        return np.zeros(len(table.table), bool)
+    sizes = np.nan_to_num(pd.to_numeric(table.text("tare"), errors="coerce"))
+    return np.asarray(table.truths("tare", np.where(sizes != 0, "1", table.text("tare"))) == 1)
+
+
+def carried(tares: Flags, is_kept: Flags, table: StationTable) -> Flags:
+    """A tare on a row that is left out passes to its meter's next."""
+    tares, meters = tares.copy(), table.text("meter") if table.has("meter") else 0 * tares
+    for row in np.flatnonzero(tares & ~is_kept):
+        tares[row + np.flatnonzero((is_kept & (meters == meters[row]))[row:])[:1]] = True
+    return tares & is_kept
+
+
+def _switched_on(table: StationTable, bases: list[str]) -> tuple[StationTable, list[str], Flags]:
     first = strings(table.table.iloc[:, 0])
     is_off = np.array([cell.startswith("#") for cell in first], bool)
     is_off &= not (is_off.all() or any(name.startswith("#") for name in bases))  # they are names
     if table.has("active"):
         is_off |= table.truths("active") == 0
     if not is_off.any():
-        return table, []
+        return table, [], _tares(table)
     if is_off.all():
         raise InputError(f"Every reading of {table.source} is switched off. Leave the table out.")
     names = [name.lstrip("# ") for name in table.text("station")[is_off]]
-    return table.of_rows(~is_off), names
+    return table.of_rows(~is_off), names, carried(_tares(table), ~is_off, table)[~is_off]
 
 
 def gather(
@@ -103,5 +123,5 @@ def gather(
     used = {name for one in (*readings, *filter(None, [placed])) for name in one.mapping}
     if unused := {name: own for name, own in mapping.items() if name not in used}:
         readings = [StationTable(one.table, one.mapping | unused) for one in readings]
-    kept = [_switched_on(one, bases) for one in readings]
-    return Sources([one for one, _ in kept], [off for _, off in kept], placed, files_of(*frames))
+    kept, off, tares = zip(*(_switched_on(one, bases) for one in readings), strict=True)
+    return Sources(list(kept), list(off), list(tares), placed, files_of(*frames))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +30,7 @@ RECORD = "_record"  # what the JSON file beside it says of the run that made it
 ABSOLUTE_GRAVITY = (970_000.0, 985_000.0)  # mGal, from a high aircraft to the polar sea floor
 _GRAVITY_UNITS = {"m/s²": 1e5, "Gal": 1e3, "µm/s²": 0.1, "µGal": 1e-3, "nm/s²": 1e-4}
 _BESIDE = {"reading_error": "reading", "meter_tide": "reading", "instrument_height": "height"}
+_HEIGHT_UNITS = re.compile("(elev|elevation|height|hgt|alt|z)units?")
 _LARGEST_CORRECTION = 300.0  # mGal; Everest's is less
 _TRUTHS = {
     **dict.fromkeys(("1", "1.0", "true", "yes", "y", "t", "on", "x"), 1.0),
@@ -81,7 +83,8 @@ class Cells:
         """A canonical column in its canonical unit, or any other as it stands. NaN if missing."""
         if name not in self._numbers:
             values = self._bare_numbers(name)
-            self._numbers[name] = values * self._factor(name, values)
+            own = self._unit_of_each_height() if name == "height" else None
+            self._numbers[name] = values * (self._factor(name, values) if own is None else own)
         return self._numbers[name].copy()
 
     def truths(self, name: str, cells: ArrayLike | None = None) -> Floats:
@@ -244,6 +247,20 @@ class Cells:
             )
             return (is_error and headers.unit_factor(unit, name)) or 1.0
         return self._stated_factor(name)
+
+    def _unit_of_each_height(self) -> Floats | None:
+        """In metres, from a column such as `elev_unit`, unless the heights state their own."""
+        names = self.choices.names
+        column = next((n for n in names if _HEIGHT_UNITS.fullmatch(headers.squashed(n))), None)
+        if column is None or self.choices.of("height").unit:
+            return None
+        units = ["ft" if unit.lower() == "f" else unit for unit in self._strings(column)]
+        metres = {
+            unit: headers.unit_factor(unit, "height") if unit else np.nan for unit in set(units)
+        }
+        cause = f"is no unit of height. {self._how_to_state('height')[:-1]}"
+        self.refuse(column, [metres[unit] is None for unit in units], cause)
+        return np.array([metres[unit] for unit in units])
 
     def _stated_factor(self, name: str) -> float:
         column, _, unit = self.choices.of(name)

@@ -111,6 +111,7 @@ def test_a_tare_is_named_and_can_be_declared():
     for found, error in (
         adjusted(table, tare="2024-06-21T21:00:00Z"),
         adjusted(table, tare=["2024-06-21 20:30"]),
+        adjusted(table.assign(tare=table.index == 15, active=table.index != 15)),
         adjusted(table.assign(tare=np.where(table.index == 15, "yes", ""))),
     ):
         assert (found.attrs["tares"][0]["tare"], error) == pytest.approx((0.4, 0), abs=1e-6)
@@ -142,6 +143,16 @@ def test_minutes_from_the_start_and_no_positions():
         adjusted(table)
     with pytest.raises(InputError, match=r"no positions.*`positions`"):
         adjusted(plain(DAY)[["station", "time", "reading"]])
+
+
+def test_times_of_day_alone_and_a_missed_midnight():
+    early, late = (
+        plain(rows, reading=rows.held, time=rows.utc.dt.time)
+        for rows in (day("2024-06-21 06:00"), DAY)
+    )
+    assert adjusted(early, tide=False)[1] < 1e-6
+    with pytest.warns(GravgridWarning, match=r"goes back by 23\.0 hours on row 24"):
+        adjusted(late, tide=False)
 
 
 def test_a_zone_in_the_header_wins_and_none_is_guessed():

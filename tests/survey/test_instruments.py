@@ -69,6 +69,18 @@ def test_notes_name_the_stations_of_a_cg5_with_gps(names):
     assert table.numbers("latitude") == pytest.approx(DAY.latitude)
 
 
+def test_a_lone_number_names_a_station_where_the_meter_has_moved():
+    text = cg5(DAY, gps=True).replace("P-2 46.5 46.3", "102")
+    assert list(gravgrid.read_table(saved(text)).STATION.unique()) == ["P-1", "102", "P-3", "P-4"]
+
+
+def test_a_burris_gets_the_tide_on_a_day_when_its_own_was_off():
+    other = day("2024-06-25 06:00")
+    text = burris(DAY) + burris(other.assign(held=other.bare, tide=0.0))
+    with pytest.warns(GravgridWarning, match="no tide in day.txt, on line 34"):
+        assert_true(gravgrid.adjust_survey(saved(text), BASE))
+
+
 def test_an_instruments_own_columns_mean_nothing_else():
     table = StationTable(gravgrid.read_table(saved(cg6(DAY))))
     assert table.position_names("EPSG:32735") == ("longitude", "latitude")

@@ -85,7 +85,7 @@ def test_one_plain_date_settles_the_order_of_all():
         ("13/07/2021 14:00Z", {"order": "month-first"}, "cannot be read"),
         ("13/07/2021 2:00 PM", {"order": "month-first", "zone": "UTC"}, "cannot be read"),
         ("03/07/21 14:00Z", {}, "four-digit"),
-        ("14:00", {"zone": "UTC"}, "not a date"),
+        ("14:00", {"zone": "UTC", "date": [""]}, "no date"),
         ("2021-07-03", {"zone": "UTC"}, "time of day"),
         ("2021-07-03 14:00 CEST", {"zone": "UTC"}, "offset"),
         ("2021-10-31 02:30", {"zone": "Europe/Budapest"}, "clocks change"),

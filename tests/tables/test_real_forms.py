@@ -46,6 +46,15 @@ FORMS = {
     + WIDE,
     "wide gaps": "Station name  Lat  Lon  Elev  Obs grav  Meter type\n"
     "Old mill  34.855  -117.925  700.5  979462.11  G\nB  -0.51  0.26  12.0  978030.25  G\n",
+    "blanks in every name": "Station  Lat  Lon  Elev  Obs grav\n"
+    "BM 1  34.855  -117.925  700.5  979462.11\nBM 2  -0.51  0.26  12.0  978030.25\n",
+    "units in a comment": "/ lat lon elev gravity\n/ deg deg km mGal\n"
+    "34.855 -117.925 0.7005 979462.11\n-0.51 0.26 0.012 978030.25\n",
+    "units of some": "Stn     Lat       Lon    Elev    Gravity\n"
+    "                         (km)     (mGal)\n"
+    "A    34.855  -117.925  0.7005  979462.11\nB     -0.51      0.26   0.012  978030.25\n",
+    "a unit for each row": "lat,lon,elev,elev_unit,gravity\n"
+    "34.855,-117.925,700.5,M,979462.11\n-0.51,0.26,39.37007874,F,978030.25\n",
     "names with blanks": "Gravity\tLat\tLon\tMeter Type\tElev\tGeoid\tTime\n"
     "979462.11\t34.855\t-117.925\tG\t700.5\t-31\t2024-05-01 10:00\n"
     "978030.25\t-0.51\t0.26\tG\t12\t17\t2024-05-02 10:00\n",

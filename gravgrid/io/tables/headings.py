@@ -10,7 +10,7 @@ from gravgrid.tables.numerals import MISSING
 
 Span = tuple[int, int]  # of characters in a line
 _NUMERIC = re.compile(r"\s*[+\-−]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*")
-_WORD = re.compile(r"\S+(?:\s+[(\[][^)\]]*[)\]])*")  # with any brackets after it
+_WORD = re.compile(r"[(\[][^)\]]*[)\]]|\S+(?: [(\[][^)\]]*[)\]])?")  # with its brackets
 
 
 def is_numeric(cell: str) -> bool:
@@ -19,6 +19,19 @@ def is_numeric(cell: str) -> bool:
 
 def widely_split(line: str) -> list[str]:
     return re.split(r"\s{2,}|\t", line.strip())
+
+
+def values_between_gaps(line: str) -> list[str]:
+    """Nothing if that would join two numbers, which a narrow gap parts as well."""
+    cells = widely_split(line)
+    return [] if any(re.fullmatch(r"-?\d+\.\d* \S+", cell) for cell in cells) else cells
+
+
+def needs_wide_gaps(header: str, lines: Sequence[str]) -> bool:
+    """Whether they part every line alike, where single blanks would not."""
+    words = [len(_WORD.findall(name)) for name in widely_split(header)]
+    below = [[len(cell.split()) for cell in values_between_gaps(line)] for line in lines]
+    return all(len(own) == len(words) > 1 for own in below) and any(own != words for own in below)
 
 
 def spans_of(lines: Sequence[str]) -> list[Span]:
@@ -87,11 +100,14 @@ def completes_from_above(upper: Sequence[str], names: Sequence[str]) -> bool:
     return _known(whole) > _known(names) or (has_gaps and _known(whole) == _known(names))
 
 
+def has_units(cells: Sequence[str]) -> bool:
+    return any(is_unit(cell) or cell.strip("()[]") in ("min", "sec") for cell in cells[1:])
+
+
 def is_second_line(cells: Sequence[str], below: Sequence[str]) -> bool:
     """Whether the first row is units, or has words over most of the next row's numbers."""
     if any(re.match(r"[NSEW]?[\s+-]*\d", cell) for cell in cells):
         return False
     above = [cell for cell, value in zip(cells, below, strict=False) if is_numeric(value)]
     words = [cell for cell in above if cell.lower() not in MISSING]
-    has_units = any(is_unit(cell) or cell.strip("()[]") in ("min", "sec") for cell in cells[1:])
-    return has_units or len(set(words)) >= max(2, len(above) / 2)
+    return has_units(cells) or len(set(words)) >= max(2, len(above) / 2)

@@ -105,11 +105,9 @@ def _spaced_header(
     spans = headings.spans_of([lines[n - 1] for n, cells in sample if len(cells) == width])
     if not sample or len(spans) != width:
         return names, []
-    wide = headings.widely_split(line)
-    if any(len(cells) != len(names) for _, cells in sample) and all(
-        len(headings.widely_split(lines[n - 1])) == len(wide) > 1 for n, _ in sample
-    ):
-        names, width = wide, len(wide)
+    if headings.needs_wide_gaps(line, [lines[n - 1] for n, _ in sample]):
+        names = headings.widely_split(line)
+        width = len(names)
         if len(spans) != width:  # values hold blanks too
             return names, []
     number, second = data[0]
@@ -131,11 +129,9 @@ def _spaced(names: list[str], body: list[Row], lines: Sequence[str], source: str
         if len(cells) == 2 and (found := SURVEY_LINE.fullmatch(" ".join(cells))):
             label = found[2]
             continue
-        if len(cells) > len(names) and len(wide := headings.widely_split(lines[at - 1])) == len(
-            names
-        ):
-            is_two_numbers = (re.fullmatch(r"-?\d+\.\d* \S+", cell) for cell in wide)
-            cells = cells if any(is_two_numbers) or cells[0].startswith(MARKS) else wide
+        if len(cells) > len(names) and not cells[0].startswith(MARKS):
+            wide = headings.values_between_gaps(lines[at - 1])
+            cells = wide if len(wide) == len(names) else cells
         labels[at] = label
         rows.append((at, cells))
     raw = assemble(names, rows, " ", source)
@@ -148,6 +144,8 @@ def _spaced(names: list[str], body: list[Row], lines: Sequence[str], source: str
 
 def assemble(names: list[str], body: list[Row], separator: str, source: str) -> RawTable:
     """The rows that hold data, all as wide as the header."""
+    if body and (units := _commented_units(body[0][1], len(names))):
+        names, body = headings.merged(names, units), body[1:]
     body = [row for row in body if _is_data(row[1], names, separator)]
     first, second = ([cells for _, cells in body[:2]] + [[], []])[:2]
     if len(first) == len(names) and headings.is_second_line(first, second):
@@ -161,6 +159,15 @@ def assemble(names: list[str], body: list[Row], separator: str, source: str) -> 
     width = len(names)
     rows = [cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in body]
     return RawTable(names, rows, [at for at, _ in body], separator)
+
+
+def _commented_units(cells: list[str], width: int) -> list[str]:
+    if not (cells and MARK.match(cells[0])):
+        return []
+    first = MARK.sub("", cells[0])
+    units = cells[1:] if len(cells) > width and not first else [first, *cells[1:]]
+    has_numbers = any(map(headings.is_numeric, units))
+    return units if len(units) == width and headings.has_units(units) and not has_numbers else []
 
 
 def _is_data(cells: list[str], names: list[str], separator: str) -> bool:

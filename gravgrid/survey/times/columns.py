@@ -13,6 +13,8 @@ from gravgrid.tables.headers import unit_factor
 from gravgrid.tables.numerals import MISSING, NUMBER
 from gravgrid.tables.stations import StationTable
 
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?")
+
 
 def refuse(
     columns: StationTable, texts: list[str], is_bad: NDArray[np.bool_] | list[bool], cause: str
@@ -66,14 +68,21 @@ def texts_of(columns: StationTable) -> list[str]:
     are_bare = [bool(re.match(r"\d\d?:", text)) for text in texts]
     if not (dates := any(are_bare) and _dates(columns)):
         return texts
+    is_undated = [
+        is_bare and not date.strip("-") for date, is_bare in zip(dates, are_bare, strict=True)
+    ]
+    refuse(columns, texts, is_undated, "has no date. Write one on every row")
     rows = zip(dates, texts, are_bare, strict=True)
     return [f"{date} {text}" if is_bare else text for date, text, is_bare in rows]
 
 
 def elapsed(columns: StationTable) -> Floats | None:
-    """Hours, where the times are numbers from the start."""
+    """Hours, where the times are numbers from the start, or times of day with no date."""
     name = next(filter(columns.has, ("time", "hour", "minute", "second")), "")
     cells = list(filter(None, cells_of(columns, name))) if name else []
+    if cells and all(map(_CLOCK.fullmatch, cells)) and not _dates(columns):
+        parts = [cell.split(":") if cell else ["nan"] for cell in cells_of(columns, name)]
+        return np.array([sum(float(n) / 60**at for at, n in enumerate(own)) for own in parts])
     if not (cells and all(NUMBER.fullmatch(cell) for cell in cells)):
         return None
     if name != "time":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ _FIELDS = "ALT GRAV SD TILTX TILTY TEMP TIDE DUR REJ TIME DEC.TIME+DATE TERRAIN 
 _NAMES = ["STATION", "LINE", "LAT", "LONG", *_FIELDS.split()]
 _ADDED = ["meter", "timezone", "tide_applied", "active", "note"]
 _CLOCK, _DAYS, _WIDTH = 11, 12, 15  # places in a row, and its length with a DATE
+_MOVED = 0.0005  # degrees, more than a GPS wanders
 _TIME = re.compile(r"(\d\d?):(\d\d):(\d\d)")
 _TRIPOD = re.compile(r"\s+-?\d+\.\d+(\s+-?[\d.]+)?$")
 
@@ -24,6 +26,7 @@ class _State:
     header: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # since the last reading
     note: str = ""  # that names the station in hand
+    place: tuple[float, float] = math.inf, math.inf  # of the last reading
     has_gps: bool | None = None  # whether rows begin with LAT and LONG; None without a column line
     first_day: int | None = None  # as DEC.TIME counts
 
@@ -37,13 +40,16 @@ class _State:
             self.header[key] = value
             self.first_day = None if key == "Date" else self.first_day
 
-    def take_notes(self) -> None:
-        """Some crews also note a lone number, such as the pressure, after a station."""
-        named = [note for note in self.notes if note and not NUMBER.fullmatch(note)]
-        if not named and (not self.note or NUMBER.fullmatch(self.note)):
-            named = self.notes
-        self.note = (list(filter(_TRIPOD.search, named)) or named or [self.note])[-1]
-        self.notes = []
+    def take_notes(self, place: tuple[float, float]) -> None:
+        """Where the meter has not moved, a lone number may be the pressure, and a word a remark."""
+        has_moved = math.dist(place, self.place) > _MOVED
+        notes = list(filter(None, self.notes))
+        named = [note for note in notes if not NUMBER.fullmatch(note)]
+        if not named and (has_moved or NUMBER.fullmatch(self.note)):
+            named = notes
+        with_tripods = list(filter(_TRIPOD.search, [self.note] * (not has_moved) + named))
+        self.note = (with_tripods or named or [self.note])[-1]
+        self.notes, self.place = [], place
 
     def date(self, cells: list[str], source: str) -> str:
         """From the header's, and the days that DEC.TIME has counted since."""
@@ -85,7 +91,7 @@ def _zone(difference: float | None) -> str:
 
 
 def _row(cells: list[str], state: _State, has_gps: bool, source: str) -> list[str]:
-    state.take_notes()
+    state.take_notes((float(cells[0]), float(cells[1])))
     if has_gps:
         place = [_station_in(state.note), "", *cells[:2]]
     else:
