@@ -95,7 +95,9 @@ def trial(genes, only=None):
 def _next_genes(trials, random, may_climb):
     if not may_climb or random.random() < 0.25:
         return random.random(len(GENES))
-    climbers = sorted(trials, reverse=True)[:CLIMBERS]
+    # The worst of each kind of target and ground, so that one job's offspring do not take over.
+    families = {each.name.partition(" of ")[0]: each for each in sorted(trials)}
+    climbers = sorted(families.values(), reverse=True)[:CLIMBERS]
     genes = np.array(climbers[int(len(climbers) * random.random() ** 2)].genes)
     changed = random.choice(len(GENES), random.integers(1, 5), replace=False)
     genes[changed] += random.normal(0, random.choice([0.03, 0.1, 0.4]), changed.size)

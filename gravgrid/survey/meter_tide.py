@@ -32,7 +32,7 @@ def _meters_own(table: StationTable) -> Floats:
         return np.full(len(table.table), np.nan)
     own = pd.Series(table.numbers("meter_tide"))
     days = [table.text(name) for name in ("meter", "date") if table.has(name)] or 0 * own.index
-    return own.where(own.abs().groupby(days).transform("max") > 0).to_numpy(np.float64)
+    return np.where(own.abs().groupby(days).transform("max") > 0, own, np.nan)
 
 
 def _flags(table: StationTable, own: Floats, wanted: bool) -> Floats:

@@ -118,3 +118,19 @@ def test_wedges_round_a_pole_add_up_to_the_cap():
     options = {"method": "exact", "station_height": "measured", "surface": "prisms"}
     found = gravgrid.terrain_correction(dem, table, **options).terrain_correction
     assert found.to_numpy() == pytest.approx(113.0805, abs=0.005)  # slab plus Bullard B
+
+
+def test_tapered_cells_near_a_pole_pull_as_their_quarters_do():
+    heights, table = np.zeros((24, 80)), pd.DataFrame({"lon": [4.05], "lat": 84.55, "height": 8000})
+    whole, cut = (
+        gravgrid.terrain_correction(
+            terrains.dem(np.kron(heights, np.ones((n, n))), 0.1 / n, "EPSG:4326", (0, 85)),
+            table,
+            radius=400_000,
+            method="exact",
+            surface="prisms",
+            station_height="measured",
+        ).terrain_correction.item()
+        for n in (1, 4)
+    )
+    assert whole == pytest.approx(cut, abs=3e-4)

@@ -21,6 +21,10 @@ _SMALLEST_PANEL = 2e-5  # metres; what is left out pulls less than 1e-5 mGal
 _TAPER = (0.0, 0.0, 0.0, 0.0, 1.0)  # the term in uv: how a cell's width changes along it
 _MOST_TAPER = 0.05  # of its width, beyond which no parallelogram is like it
 
+# Side times taper is 12 times the shift of a cell's centroid. At these, in metres, parallelograms
+# miss under 1e-4 mGal.
+_MOST_SHIFT, _LONGEST_FLAT = 0.3, 2000.0
+_NO_OUTLINE = (0.0, 0.0, 0.0, 0.0, 0.0)
 _RULES = [np.polynomial.legendre.leggauss(order) for order in (1, 1, 2, 3, 4)]
 _NODES = np.array([np.pad(nodes / 2, (0, 4 - nodes.size)) for nodes, _ in _RULES])
 _WEIGHTS = np.array([np.pad(weights / 2, (0, 4 - weights.size)) for _, weights in _RULES])
@@ -187,6 +191,26 @@ def _split(cell: _Cell, u: float, v: float, du: float, dv: float, point: Point) 
     return 3 if min(distance / size, slant / math.hypot(size, rise)) > 3 and not crease else 4, 0
 
 
+@inline
+def _gauss(
+    cell: _Cell,
+    u: float,
+    v: float,
+    du: float,
+    dv: float,
+    order: int,
+    point: Point,
+    curvature: float,
+) -> float:
+    result = 0.0
+    for i in range(order):
+        for j in range(order):
+            at_u, at_v = u + du * _NODES[order, j], v + dv * _NODES[order, i]
+            weight = du * dv * _WEIGHTS[order, i] * _WEIGHTS[order, j]
+            result += weight * _integrand(cell, at_u, at_v, point, curvature)
+    return result
+
+
 @step
 def _adaptive(cell: _Cell, piece: Floats, point: Point, curvature: float, stack: Floats) -> float:
     stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = piece[0], piece[1], piece[2], piece[2]
@@ -195,11 +219,7 @@ def _adaptive(cell: _Cell, piece: Floats, point: Point, curvature: float, stack:
         depth -= 1
         u, v, du, dv = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]
         order, side = _split(cell, u, v, du, dv, point)
-        for i in range(order):
-            for j in range(order):
-                at_u, at_v = u + du * _NODES[order, j], v + dv * _NODES[order, i]
-                weight = du * dv * _WEIGHTS[order, i] * _WEIGHTS[order, j]
-                result += weight * _integrand(cell, at_u, at_v, point, curvature)
+        result += _gauss(cell, u, v, du, dv, order, point, curvature)
         for sign in range(2 if side else 0):
             stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3] = u, v, du, dv
             stack[depth, side + 1] /= 2
@@ -255,6 +275,33 @@ def _add_sample(
 
 
 @step
+def _curved_patch(patches: Patches, patch: int, order: int, point: Point, disc: Disc) -> float:
+    """As `_far_patch`, for cells that are too long or too tapered to be parallelograms."""
+    result, terms = 0.0, patches.places[patch]
+    for index in range(PATCH * PATCH):
+        strength, ceiling = patches.strength[patch, index], patches.ceiling[patch, index]
+        if strength == 0 or not _counts(terms, index, point, disc):
+            continue
+        for piece in range(patches.pieces.shape[0]):
+            cell = _Cell(terms, patches.tops[patch, piece], index, ceiling, False, _NO_OUTLINE)
+            u, v, side = (
+                patches.pieces[piece, 0],
+                patches.pieces[piece, 1],
+                patches.pieces[piece, 2],
+            )
+            result += strength * _gauss(cell, u, v, side, side, order, point, disc.curvature)
+    return result
+
+
+@inline
+def _is_curved(terms: Floats, side: float) -> bool:
+    along, bend = _combine(terms, 0, (0.0, 1.0)), _combine(terms, 0, _TAPER)
+    return (
+        side * side * _dot(bend, bend) > _MOST_SHIFT**2 * _dot(along, along) or side > _LONGEST_FLAT
+    )
+
+
+@step
 def _far_patch(
     patches: Patches, patch: int, order: int, is_steep: bool, point: Point, disc: Disc, sums: Floats
 ) -> float:
@@ -289,6 +336,8 @@ def _patch_pull(patches: Patches, patch: int, point: Point, disc: Disc, scratch:
         return _near_patch(patches, patch, point, disc, scratch)
     # One point misses the variance of the heights within a piece, which adds up as rise²/gap.
     order = 1 if gap > max(500 * size, 100 * shape[3] ** 2) else 2 if gap > 24 * size else 3
+    if order > 1 and _is_curved(patches.places[patch], shape[2]):
+        return _curved_patch(patches, patch, order, point, disc)
     is_steep = max(shape[1] - point.height, point.height - shape[0]) > 0.25 * gap
     return _far_patch(patches, patch, order, is_steep, point, disc, scratch[0])
 

@@ -13,12 +13,18 @@ nearly as well for a third of the work. Every pull here lacks the first factor.
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Legendre, Polynomial
 
 from gravgrid.kernels.compile import inline
-from gravgrid.kernels.vectors import Lanes, rsqrt, twice_rsqrt
+from gravgrid.kernels.vectors import Lanes, rsqrt, splat, twice_rsqrt
 
 ROUGH, REFINED, FULL = 0, 1, 2  # grades: the short form with rough and full roots; the long form
 TILT = 0.45  # fits the short form to the long one for slopes up to 45°
+# That convergent, in x² and from the highest power down. Its denominator is Legendre's polynomial.
+_DENOMINATOR = Legendre.basis(10).convert(kind=Polynomial).coef[::-2].astype(float)
+_NUMERATOR = np.r_[np.convolve(_DENOMINATOR, 1 / np.arange(1, 10, 2))[:5], 0]
+_OVER = tuple((4 * (_NUMERATOR - _DENOMINATOR))[:0:-1].tolist())
+_UNDER = tuple(_DENOMINATOR[::-1].tolist())
 
 
 @inline
@@ -41,9 +47,15 @@ def tilt(rise: Any, curvature: float) -> Any:
 
 @inline
 def _four_atanh_excess(x: Lanes) -> Lanes:
-    """4 (atanh x - x), by the sixth convergent of its continued fraction."""
+    """4 (atanh x - x), by the tenth convergent of its continued fraction.
+
+    It falls short of the logarithm beside a wall, by 1e-4 mGal for one of 9 km.
+    """
     z = x * x
-    return x * z * (1540 - z * (1176 - 100 * z)) / (1155 - z * (1575 - z * (525 - 25 * z)))
+    over, under = splat(_OVER[0]), splat(_UNDER[0]) * z + _UNDER[1]
+    for power in range(1, len(_OVER)):
+        over, under = over * z + _OVER[power], under * z + _UNDER[power + 1]
+    return x * z * over / under
 
 
 @inline

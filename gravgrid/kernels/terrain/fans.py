@@ -84,7 +84,9 @@ def _assess(facet: Facet, edge: _Edge, side: float, gap: float, panel: Panel) ->
     clearance = abs(rises[0] - (rises[1] - rises[0]) * ends[0] / depth)
     knee = smaller(_CLEARANCE_PULL * clearance / depth, 1.0)
     # The slope seen from the target changes by 4 sag / depth, and the pull has poles at slopes ±i.
-    sag = abs(centre - 0.5 * (first + last)) + 1e-9
+    # A twisted top may be straight along the middle ray, and bent along the outer ones.
+    twisted = abs(facet.top.twist) * larger(abs(left[0] * left[1]), abs(right[0] * right[1]))
+    sag = larger(abs(centre - 0.5 * (first + last)), twisted * panel.half_u**2) + 1e-9
     bend_error = gauss_error(math.sqrt(1 + (0.5 * depth / sag) ** 2))
     ray_error = knee * gauss_error(_ellipse(ends, rises, depth)) + bend_error
 

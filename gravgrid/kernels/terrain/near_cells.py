@@ -26,6 +26,7 @@ from gravgrid.kernels.vectors import Quad, larger, load, lowest_bit, smaller, to
 
 Floats = NDArray[np.float64]
 HEIGHT, LIFT, REACH, ROW, COLUMN, TARGET_FIELDS = range(4, 10)  # of a target, after x, y, z and 0
+_MOST_STRICTNESS = 4.0  # for the 16 pieces round a target to stay within a fifth of the tolerance
 _LEAST_GAP = 0.3  # of half a side, so that no point of the rule is on the target
 
 
@@ -128,6 +129,8 @@ def sum_near_cell(
     # The short form is out by less than κ times the rise, of a pull less than a slab's.
     missed = strength * math.pi * radius * rules.curvature * (relief + radius)
     grade = FULL if missed > allowed else REFINED
+    # Far above or below a target, the panels' errors no longer cancel, but add up.
+    allowed /= smaller(larger(relief / (2 * radius), 1.0), _MOST_STRICTNESS)
     setting = Setting(
         ceiling_of(cells, i, j), 0.0, 1.0, strength, rules.curvature, 1.0, grade, allowed
     )
