@@ -24,6 +24,7 @@ Solve = Callable[[Floats], Any]
 Entries = Callable[[Indices, Indices], Floats]  # of an inverse, by row and column
 _RIDGE = 1e-11  # keeps a singular system solvable, so that its culprits can be named
 _SINGULAR = 1e8  # an unknown whose variance is inflated by this much is not determined
+_FLOOR = 1e-100  # a column dies away along a chain, and subnormal numbers are slow on many CPUs
 _BUSIEST, _LARGEST_DENSE, _BATCH = 24, 13_000, 256
 
 
@@ -94,7 +95,7 @@ def _sparse_inverse(matrix: Any) -> tuple[Solve, Entries]:
         for start, wanted in zip(
             starts, np.split(order, np.searchsorted(columns[order], starts[1:])), strict=True
         ):
-            block = factor.solve(np.eye(size, _BATCH, -start, order="F"))
+            block = factor.solve(np.eye(size, _BATCH, -start, order="F") + _FLOOR)
             found[wanted] = block[rows[wanted], columns[wanted] - start]
         return found
 

@@ -13,6 +13,7 @@ from gravgrid.tables.headers import unit_factor
 from gravgrid.tables.numerals import MISSING, NUMBER
 from gravgrid.tables.stations import StationTable
 
+_MISSING = MISSING | {"nat"}
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?")
 
 
@@ -28,8 +29,8 @@ def refuse(
 
 def cells_of(columns: StationTable, name: str) -> list[str]:
     """Whole numbers lose the ".0" that pandas gives them."""
-    cells = ("" if cell.lower() in (*MISSING, "nat") else cell for cell in columns.text(name))
-    return [re.sub(r"^(\d+)\.0$", r"\1", cell) for cell in cells]
+    cells = ("" if cell.lower() in _MISSING else cell for cell in columns.text(name))
+    return [cell[:-2] if cell.endswith(".0") and cell[:-2].isdecimal() else cell for cell in cells]
 
 
 def _dates(columns: StationTable) -> list[str] | None:
