@@ -119,7 +119,7 @@ def _latitudes(tile: GridTile, _: Model) -> Floats:
     return np.degrees(Georeference.of(tile.grid).angles(rows + 0.5, columns + 0.5)[1])
 
 
-def _densities(tile: GridTile, model: Model, grid: Sampler) -> Floats:
+def _densities(tile: GridTile, _: Model, grid: Sampler) -> Floats:
     return checked_density(grid, grid.on(tile.grid, tile.window))
 
 

@@ -14,6 +14,7 @@ from gravgrid.errors import InputError, either, option
 from gravgrid.geometry.grid import Floats
 from gravgrid.survey.least_squares import Fit, fit_network
 from gravgrid.survey.names import listing
+from gravgrid.survey.setups import corrected
 from gravgrid.survey.times.hours import spelled_times
 
 _LEAST_ERROR = 0.001  # mGal, the last digit of a meter
@@ -163,7 +164,7 @@ def adjust(
     more, unit = np.empty((count, 0)), 1.0
     for _ in range(_MOST_ROUNDS):
         reading = setups["reading"] * setups["meter"].map(scale).fillna(1.0)
-        values = (reading + setups["tide"] + setups["height_correction"]).to_numpy()
+        values = corrected(setups.assign(reading=reading)).to_numpy()
         fit, before = net.fit(values, more, unit), unit
         net.check_determined(fit, solved)
         (unit, freedom), changes = _unit_error(fit, count, least), net.parts(fit.terms)[2]

@@ -55,6 +55,11 @@ def with_tares(rows: pd.DataFrame, tares: list[tuple[str, str, Any]]) -> pd.Data
     return rows.assign(is_after_tare=marks)
 
 
+def corrected(rows: pd.DataFrame) -> pd.Series[Any]:
+    """Readings or setups, with the tide and the instrument's height."""
+    return rows["reading"] + rows["tide"] + rows["height_correction"]
+
+
 def setups_of(rows: pd.DataFrame) -> pd.DataFrame:
     """Weighted means. A setup errs as a whole, so its error is that of a usual reading in it."""
     weight, by = rows["error"].fillna(_USUAL_ERROR) ** -2, rows["setup"]
@@ -68,13 +73,13 @@ def setups_of(rows: pd.DataFrame) -> pd.DataFrame:
         start=first["hours"],
         readings=by.value_counts(),
         error=weight.groupby(by).mean() ** -0.5,
-        scatter=(rows["reading"] + rows["tide"] + rows["height_correction"]).groupby(by).std(),
+        scatter=corrected(rows).groupby(by).std(),
     )
 
 
 def strays(rows: pd.DataFrame) -> pd.DataFrame:
     """The reading of each setup that is farthest from the others, where that is far."""
-    values, by = rows["reading"] + rows["tide"] + rows["height_correction"], rows["setup"]
+    values, by = corrected(rows), rows["setup"]
     residual = values - values.groupby(by).transform("median")
     usual = values.groupby(by).std().median() if by.duplicated().groupby(by).any().sum() > 2 else 0
     limit = max(_LEAST_STRAY, _STRAY_SCATTERS * usual)

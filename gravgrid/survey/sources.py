@@ -108,9 +108,9 @@ def gather(
         others += [one for one in tables if one not in readings]
     if positions is not None:
         frames += (sheets := _frames(positions, positions_columns or mapping, encoding))
-        others = [_suited(sheet, mapping, False) for sheet in sheets]
-        if positions_columns:
-            others = [_suited(one, parse_columns(positions_columns), True) for one in sheets]
+        own = parse_columns(positions_columns or mapping)
+        others = [_suited(sheet, own, bool(positions_columns)) for sheet in sheets]
+        if positions_columns:  # refuses a column that is not there
             StationTable((_first_with_positions(others) or others[0]).table, positions_columns)
     placed = _first_with_positions(others)
     if positions is not None and placed is None:
