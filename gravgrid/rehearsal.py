@@ -46,6 +46,7 @@ def _exact() -> None:
 def _layers() -> None:
     for method in "fast", "exact":
         forward(_hills(), _stations(), crs=_CRS, method=method)
+    forward(_hills(30.0))
     model = layer_job(_hills(), None, LayerOptions()).model
     finest_rim_block(model.sheets[0], model.options, model.tolerance_each)  # for large DEMs alone
 

@@ -23,7 +23,7 @@ from gravgrid.terrain.exact import add_exactly
 from gravgrid.terrain.fast.lattices import interpolated_places
 from gravgrid.terrain.fast.points import Scatter
 from gravgrid.terrain.fast.tiles import Tile
-from gravgrid.terrain.fast.trees import tree_fields
+from gravgrid.terrain.fast.trees import Wanted
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.paging import Pages
 from gravgrid.terrain.point_rows import HEIGHT, PLACE
@@ -77,7 +77,7 @@ def _fast(model: Model, pages: Pages, targets: Tile | Scatter, shape: tuple[int,
         np.zeros((kernels.channels_of(sets), *shape)),
         _horizon(model.georef, targets.footprint),
     )
-    add_sheets(channels, model, pages, targets, partial(tree_fields, sets=sets, horizon=horizon))
+    add_sheets(channels, model, pages, targets, Wanted(sets, horizon))
     return channels
 
 

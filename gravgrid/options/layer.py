@@ -24,9 +24,9 @@ TOO_NEAR = (
     f"{LEAST_CLEARANCE} m of clearance"
 )
 _HIGHEST = 500_000.0  # metres, for a satellite
-# An error of 1 mGal from ground d away comes with 5/d mGal/m in the tensor, and d mGal m in the
+# An error of 1 mGal from ground d away comes with 1/d mGal/m in the tensor, and d mGal m in the
 # potential. The first keeps a pull roughly right where only the potential is wanted.
-_LEAST_SENSITIVITY, _OF_TENSOR, _OF_POTENTIAL = 0.05, 5e4 / ALLOWED[TENSOR], 1e-5
+_LEAST_SENSITIVITY, _OF_TENSOR, _OF_POTENTIAL = 0.05, 1e4 / ALLOWED[TENSOR], 1e-5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

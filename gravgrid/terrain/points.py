@@ -18,7 +18,7 @@ from gravgrid.terrain.exact import exact_sum
 from gravgrid.terrain.fast.lattices import interpolated_places
 from gravgrid.terrain.fast.points import Scatter
 from gravgrid.terrain.fast.tiles import Tile
-from gravgrid.terrain.fast.trees import Descent, tree_pull
+from gravgrid.terrain.fast.trees import Wanted
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.model.nesting import NestedDem
 from gravgrid.terrain.near_joins import join_pulls
@@ -134,16 +134,16 @@ def place_on(model: Model, dem: NestedDem, sites: Sites, wanted: int = ALL) -> P
 
 
 def add_sheets(
-    totals: Floats, model: Model, pages: Pages, targets: Tile | Scatter, descent: Descent
+    totals: Floats, model: Model, pages: Pages, targets: Tile | Scatter, wanted: Wanted | None
 ) -> None:
     for sheet, own in zip(model.sheets, pages, strict=True):
-        for pull in targets.pulls(sheet, own, model.options, model.tolerance_each, descent):
+        for pull in targets.pulls(sheet, own, model.options, model.tolerance_each, wanted):
             (np.add if sheet.sign > 0 else np.subtract)(totals, pull, out=totals)
 
 
 def fast_pull(model: Model, pages: Pages, targets: Tile | Scatter, heights: NDArray[Any]) -> Floats:
     totals = np.zeros(heights.shape)
-    add_sheets(totals, model, pages, targets, tree_pull)
+    add_sheets(totals, model, pages, targets, None)
     totals += totals * (heights * model.options.earth_curvature)
     return totals
 

@@ -30,6 +30,7 @@ from gravgrid.kernels.vectors import (
 MOST_HEIGHT_NODES = 8
 APART = 1.7  # block radii; nearer, the series in its moments converges too slowly to be judged
 _LAYER_APART = 2.4  # the same for the fields of a layer, which are more singular
+_SHARPER = 5.0  # a derivative multiplies the first term that a series leaves out by its order
 _SQUARE_CAP = 0.4  # s² at which f's derivatives along the ground stop growing as s²
 _BULGE_CAP = 0.4  # and s at which ∂³f/∂t∂c² stops growing as s
 # ∂³f/∂t³ / 6 is 1.5 s/c⁴, and at most 0.33/c⁴. Smaller blocks of spiky ground are no less skewed,
@@ -70,7 +71,7 @@ def sensitivity(distance: Any, rules: Rules) -> Any:
     gravity, tensor, potential = rules.sensitivity
     if not is_layer(rules):
         return distance * 0.0 + 1.0
-    return larger(larger(tensor / distance, potential * distance), gravity)
+    return larger(larger(tensor * _SHARPER / distance, potential * distance), gravity)
 
 
 @inline

@@ -90,15 +90,21 @@ class _Needs(NamedTuple):
 
 
 @inline
-def _with(needs: _Needs, block: Outline, view: View, is_listed: Mask, curvature: float) -> _Needs:
+def _with(
+    needs: _Needs, block: Outline, view: View, is_listed: Mask, box: Box, rules: Rules
+) -> _Needs:
     if not bits(is_listed):
         return needs
     distance = larger(view.nearest, APART * block.radius)
     near, weight = rough_rsqrt(distance * distance), where(is_listed, block.weight, 0.0)
+    gap = distance - block.radius * _COLUMN_OFFSET
+    if is_layer(rules):  # whose base is often far below, and so smooth in height
+        clear = larger(larger(box.low - block.high, block.low - box.high), 0.0)
+        gap = (gap * gap + clear * clear) * rough_rsqrt(gap * gap + clear * clear)
     return _Needs(
-        smaller(needs.gap, where(is_listed, distance - block.radius * _COLUMN_OFFSET, math.inf)),
+        smaller(needs.gap, where(is_listed, gap, math.inf)),
         larger(needs.reach, where(is_listed, distance, 0.0)),
-        needs.missed + weight * short_form_error(view.relief * near, distance * curvature),
+        needs.missed + weight * short_form_error(view.relief * near, distance * rules.curvature),
         needs.noise + (weight * near) * (weight * near),
     )
 
@@ -195,10 +201,8 @@ def build_lists(
             view = classify(block, box, outlook, rules)
             actions = where(first_lanes(queued - start), view.action, DROP)
             store(lists.actions, start, actions)
-            plain = _with(plain, block, view, actions == SUM, rules.curvature)
-            others = _with(
-                others, block, view, (actions > SUM) & (actions < DEFER), rules.curvature
-            )
+            plain = _with(plain, block, view, actions == SUM, box, rules)
+            others = _with(others, block, view, (actions > SUM) & (actions < DEFER), box, rules)
             defers_rims |= bits((actions == DEFER) & (view.crosses_inner | view.crosses_outer))
         _file(lists, queued)
         queued = _queue_children(source, pool, lists)

@@ -55,7 +55,7 @@ GROUP = np.dtype(
     ]
 )
 # For each set of a leaf's columns, as bits: 1 in the lanes that are among them.
-_LANES = ((np.arange(256)[:, None] >> np.arange(WIDTH) % LEAF) & 1).astype(np.float32)
+LANES = ((np.arange(256)[:, None] >> np.arange(WIDTH) % LEAF) & 1).astype(np.float32)
 
 
 class Stencil(NamedTuple):
@@ -138,7 +138,7 @@ def _make_entries(
     all_lanes, first, kept, last = stencil.lanes[row % LEAF], group.start, 0, 0
     for index in range(group.count):
         lanes = item(all_lanes, first + index)
-        weights = load(_LANES, lanes * WIDTH) * item(table, index)
+        weights = load(LANES, lanes * WIDTH) * item(table, index)
         if group.is_gated:
             weights *= _open_lanes(gates, item(gates.ids, first + index), row, column)
             lanes = bits(weights > 0.0)

@@ -19,7 +19,7 @@ from gravgrid.terrain import point_rows
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey
 from gravgrid.terrain.fast.sources import axes_of, box_around, load_source, rules_for
-from gravgrid.terrain.fast.trees import Descent, tree_pull
+from gravgrid.terrain.fast.trees import Wanted, tree_sums
 from gravgrid.terrain.model.sheets import Sheet
 
 _NO_LATTICE = Lattice(np.empty((0, 0, 4)), 0.0, 0.0, 1.0, 1.0)
@@ -65,7 +65,7 @@ class Scatter:
         pages: Mapping[PageKey, Blocks],
         options: TerrainOptions,
         tolerance: float,
-        descent: Descent = tree_pull,
+        wanted: Wanted | None,
     ) -> Iterator[Floats]:
         """Of each part of the sheet that is in reach: in mGal, before the factor 1 + κ height."""
         points = self._targets.points.copy()
@@ -77,5 +77,5 @@ class Scatter:
             source, rules = load_source(
                 sheet, extent, pages, self.footprint.centre, box, rules, LEAST_SHARE
             )
-            pulls = descent(source, self._targets._replace(points=points), rules)
+            pulls = tree_sums(source, self._targets._replace(points=points), rules, wanted)
             yield pulls[..., 0, np.argsort(self._order)]

@@ -52,8 +52,8 @@ SHARES = Budget(
     lone=0.1,
     panel=0.05,
 )
-# The same for the fields of a layer, which have no stencil and only one grade.
-LAYER_SHARES = SHARES._replace(scatter=0.3, bias=2.0, panel=0.02)
+# The same for the fields of a layer, which have only one grade.
+LAYER_SHARES = SHARES._replace(scatter=0.3, bias=2.0, across=0.06, upward=0.2, lone=0.3, panel=0.02)
 _NOTHING = np.empty((0, 0), np.float32)
 _NO_CELLS = Cells(_NOTHING, _NOTHING, _NOTHING, 0, 0, False)
 _NOWHERE = Window(0, 0, 0, 0)

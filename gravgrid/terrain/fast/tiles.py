@@ -18,8 +18,8 @@ from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.fast.lattices import lattice_over
 from gravgrid.terrain.fast.pyramid import Blocks, PageKey
 from gravgrid.terrain.fast.sources import axes_of, box_around, load_source, rules_for
-from gravgrid.terrain.fast.stencil import summing
-from gravgrid.terrain.fast.trees import Descent, tree_pull
+from gravgrid.terrain.fast.stencil import layers, summing
+from gravgrid.terrain.fast.trees import Wanted, tree_sums
 from gravgrid.terrain.model.sheets import Sheet, Singles
 
 _NO_POINTS = np.empty((0, TARGET_FIELDS))
@@ -51,11 +51,11 @@ class Tile:
         pages: Mapping[PageKey, Blocks],
         options: TerrainOptions,
         tolerance: float,
-        descent: Descent = tree_pull,
+        wanted: Wanted | None,
     ) -> Iterator[Floats]:
         """Of each part of the sheet that is in reach: in mGal, before the factor 1 + κ height."""
         for extent in sheet.georef.reach(sheet.extent, self.footprint, options.radius):
-            pulls = self._pull_within(extent, sheet, pages, options, tolerance, descent)
+            pulls = self._pull_within(extent, sheet, pages, options, tolerance, wanted)
             yield pulls[..., *self._window.within(self._whole)]
 
     def _pull_within(
@@ -65,7 +65,7 @@ class Tile:
         pages: Mapping[PageKey, Blocks],
         options: TerrainOptions,
         tolerance: float,
-        descent: Descent,
+        wanted: Wanted | None,
     ) -> Floats:
         targets, origin, sides = self._targets, self.footprint.centre, self._sides
         box = box_around(self.footprint, self._heights, options)
@@ -76,19 +76,27 @@ class Tile:
                 sheet, extent, pages, origin, box._replace(guard=guard), bare, _SHARE
             )
 
-        is_own = sheet.georef == self._georef and not sheet.is_bilinear and descent is tree_pull
+        is_own = sheet.georef == self._georef and not sheet.is_bilinear
         has_stencil = is_own and summing.suits_a_stencil(sides)
         source, rules = loaded(summing.usual_reach(sides) if has_stencil else 0.0)
-        has_stencil = has_stencil and source.cells.heights.size > 0
-        plan = (
-            summing.plan_for(sheet, extent, source, targets, origin, rules) if has_stencil else None
-        )
+        if not (has_stencil and source.cells.heights.size):
+            plan = None
+        elif wanted:
+            plan = layers.plan_for(sheet, source.cells, targets, origin, rules)
+        else:
+            plan = summing.plan_for(sheet, extent, source, targets, origin, rules)
         if plan is None:
-            return descent(source, targets, rules)
-        wanted = summing.window_read(plan).intersection(extent)
-        if wanted.size and not Window(*source.levels[0].tolist()[1:]).contains(wanted):
+            return tree_sums(source, targets, rules, wanted)
+        read = summing.window_read(plan).intersection(extent)
+        if read.size and not Window(*source.levels[0].tolist()[1:]).contains(read):
             # The tree too must be able to open every block that the stencil takes a part of.
             source, _ = loaded(summing.whole_reach(plan))
-        totals = tree_pull(source, targets, plan.coverage.rules)
-        summing.add_stencil(plan, source.cells, targets._replace(totals=totals), rules)
-        return totals
+        if wanted is None:
+            totals = tree_sums(source, targets, plan.coverage.rules, None)
+            summing.add_stencil(plan, source.cells, targets._replace(totals=totals), rules)
+            return totals
+        near = layers.stencil_fields(plan, source.cells, targets, rules, wanted)
+        if near is None:
+            return tree_sums(source, targets, rules, wanted)
+        near += tree_sums(source, targets, plan.coverage.rules, wanted)
+        return near

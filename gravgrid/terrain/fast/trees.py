@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from gravgrid.kernels.terrain.descent import ANCESTOR, Scratch, descend
 from gravgrid.kernels.terrain.error_estimates import MOST_HEIGHT_NODES
 from gravgrid.kernels.terrain.interaction_lists import new_lists
 from gravgrid.kernels.terrain.interpolation import NODES
-from gravgrid.kernels.terrain.layers.columns import Fields
+from gravgrid.kernels.terrain.layers.columns import Fields, short_reach
 from gravgrid.kernels.terrain.layers.sums import BATCH, ROWS_SIZE
 from gravgrid.kernels.terrain.leaves import TARGETS, Leaf
 from gravgrid.kernels.terrain.near_cells import TARGET_FIELDS
@@ -23,9 +23,15 @@ from gravgrid.kernels.terrain.rules import Rules
 from gravgrid.kernels.terrain.sums import COLUMNS_SIZE, Points
 from gravgrid.kernels.vectors import WIDTH
 
-Descent = Callable[[Source, Targets, Rules], Floats]
 _FIRST_CAPACITY = 150_000  # blocks
 _CACHE_LINE = 64
+
+
+class Wanted(NamedTuple):
+    """The fields of a layer."""
+
+    sets: int
+    horizon: Horizon
 
 
 def aligned(count: int, dtype: np.typing.DTypeLike) -> np.ndarray:
@@ -50,33 +56,17 @@ def _new_leaf(channels: int) -> Leaf:
     )
 
 
-def _new_fields(sets: int, horizon: Horizon) -> Fields:
-    rows = aligned(ROWS_SIZE, np.float32)
-    return Fields(sets, horizon, np.zeros((TARGETS, 8)), rows, np.zeros(BATCH, np.int64))
+def _new_fields(wanted: Wanted, rules: Rules) -> Fields:
+    axes, rows = np.zeros((TARGETS, 8)), aligned(ROWS_SIZE, np.float32)
+    return Fields(*wanted, axes, short_reach(rules), rows, np.zeros(BATCH, np.int64))
 
 
-def tree_pull(source: Source, targets: Targets, rules: Rules) -> Floats:
-    """Shaped like the targets' totals, and before the factor 1 + κ height."""
-    return _descended(source, targets, rules, 1, lambda: None)
+def tree_sums(source: Source, targets: Targets, rules: Rules, wanted: Wanted | None) -> Floats:
+    """Shaped like the targets' totals, with a first axis for the channels of any wanted fields.
 
-
-def tree_fields(
-    source: Source, targets: Targets, rules: Rules, sets: int, horizon: Horizon
-) -> Floats:
-    """The same, with a first axis for the channels of these sets of fields."""
-    totals = _descended(
-        source, targets, rules, channels_of(sets), lambda: _new_fields(sets, horizon)
-    )
-    return totals.reshape(-1, *targets.totals.shape)
-
-
-def _descended(
-    source: Source,
-    targets: Targets,
-    rules: Rules,
-    channels: int,
-    fields: Callable[[], Fields | None],
-) -> Floats:
+    The upward pull alone is before the factor 1 + κ height.
+    """
+    channels = channels_of(wanted.sets) if wanted else 1
     failures, (rows, columns) = 0, targets.totals.shape
     while True:
         pool, totals = new_pool(_FIRST_CAPACITY << failures), np.zeros((channels * rows, columns))
@@ -84,7 +74,13 @@ def _descended(
         ancestors = np.zeros(targets.side.bit_length() + 1, ANCESTOR)
         expansions = np.zeros((ancestors.size, channels, MOST_HEIGHT_NODES, NODES))
         work = Scratch(pool, lists, _new_leaf(channels), ancestors, deferred, expansions)
-        descend(source, targets._replace(totals=totals), rules, work, fields())
+        descend(
+            source,
+            targets._replace(totals=totals),
+            rules,
+            work,
+            wanted and _new_fields(wanted, rules),
+        )
         if not pool.state[OVERFLOWED]:
-            return totals
+            return totals.reshape(channels, rows, columns) if wanted else totals
         failures += 1

@@ -20,7 +20,6 @@ from gravgrid.kernels.column_fields import (
     tensor_of,
 )
 from gravgrid.kernels.compile import inline
-from gravgrid.kernels.terrain.error_estimates import sensitivity
 from gravgrid.kernels.terrain.rules import Rules
 from gravgrid.kernels.vectors import Lanes, bits, log, magnitude, rsqrt, splat, total, where
 
@@ -33,6 +32,7 @@ class Fields(NamedTuple):
     sets: int
     horizon: Horizon
     axes: NDArray[np.float64]  # of each point in hand: east and north as `Quad`s
+    short_reach: float
     rows: NDArray[np.float32]  # a batch of blocks, field by field
     chosen: NDArray[np.int64]  # for each of them, a bit for each target that it is too near
 
@@ -76,55 +76,79 @@ def added(
     return sums[0] + a * mass, sums[1] + b * mass, sums[2] + c * mass, sums[3] + d * mass, e, f
 
 
-@inline
-def is_short(reach: float, rules: Rules) -> bool:
-    """Whether columns this far away, in any direction, need the curvature only to first order.
+def short_reach(rules: Rules) -> float:
+    """Columns nearer than this, in any direction, need the curvature only to first order.
 
     The places are curved even where the Earth is taken as flat.
     """
-    missed = 2 * math.pi * rules.strength * reach * (2.5 / EARTH_RADIUS * reach) ** 2
-    return bool(missed * sensitivity(reach, rules) <= rules.budget.curvature)
+    gravity, tensor, potential = rules.sensitivity
+    room = rules.budget.curvature / (2 * math.pi * rules.strength * (2.5 / EARTH_RADIUS) ** 2)
+    return float(
+        1 / max(math.cbrt(gravity / room), (tensor / room) ** 0.5, (potential / room) ** 0.25)
+    )
+
+
+class Foot(NamedTuple):
+    """All of a short column that does not depend on the target's height."""
+
+    chord2: Lanes
+    per_chord: Lanes
+    mass: Lanes
+    end: Lanes  # 1/c, with the softening
+    east: Lanes  # times the mass, as are the next four
+    north: Lanes
+    east2: Lanes
+    north2: Lanes
+    across: Lanes
+    end3: Lanes  # 1/c³, with the softening
+
+
+OF_GRAVITY = 6  # it needs only the first so many
 
 
 @inline
-def added_short(
-    sums: Any,
-    kind: int,
-    offset: tuple[Lanes, Lanes, Lanes],
-    mass: Lanes,
-    softening: Any,
-    curvature: float,
-) -> Any:
-    """`added` to that order, in half the work. The offset is to east, north and the top."""
-    east, north, rise = offset
-    per_chord = rsqrt(east * east + (north * north + LEAST_CHORD**2))
-    tangent, per_chord2, growth = rise * per_chord, per_chord * per_chord, 2.5 * curvature
+def foot_of(east: Lanes, north: Lanes, mass: Lanes, softening: Any) -> Foot:
+    chord2 = east * east + (north * north + LEAST_CHORD**2)
+    per_chord, to_east, to_north = rsqrt(chord2), east * mass, north * mass
+    cube = per_chord * per_chord * per_chord
+    spread = cube * (0.5 * softening)
+    end, end3 = per_chord + spread, cube + spread * 3.0 * (per_chord * per_chord)
+    squares = to_east * east, to_north * north, to_east * north
+    return Foot(chord2, per_chord, mass, end, to_east, to_north, *squares, end3)
+
+
+@inline
+def arsinh_of(rise: Lanes, slant: Lanes, per_chord: Any) -> Lanes:
+    size = log((magnitude(rise) + slant) * per_chord)
+    return where(rise < 0.0, 0.0 - size, size)
+
+
+@inline
+def added_short(sums: Any, kind: int, foot: Foot, rise: Lanes, curvature: float) -> Any:
+    """`added` to that order, in a third of the work."""
+    slant2, growth, mass = rise * rise + foot.chord2, 2.5 * curvature, foot.mass
+    per_slant = rsqrt(slant2)
+    sine, ends = rise * per_slant, foot.end - per_slant
+    inward = sine * (foot.per_chord * foot.per_chord)
     if kind == GRAVITY:
-        cosine, half, arsinh = angles_of(tangent)
-    else:
-        cosine = rsqrt(tangent * tangent + 1.0)
-        half, arsinh = tangent * cosine / (cosine + 1.0), tangent
-    sine = tangent * cosine
-    ends, spread = sine * half * per_chord, per_chord2 * softening
-    inward = (sine * per_chord2 + ends * growth) * mass
-    if kind == GRAVITY:
-        potential = (arsinh + rise * growth * half) * mass
-        upward = (ends - sine * growth + spread * per_chord * 0.5) * mass
-        pulls = sums[1] + east * inward, sums[2] + north * inward
-        upward += sums[3] + potential * (2 * curvature)
-        return sums[0] + potential, pulls[0], pulls[1], upward, sums[4], sums[5]
-    cosine2, scaled, lifted = cosine * cosine, mass * per_chord2, ends * mass * curvature
-    cubes = ends * (1.0 + cosine + cosine2)
-    radial = (sine * (2.0 + cosine2) * per_chord2 + cubes * growth) * scaled
-    face, level, along = sine * cosine2 * scaled, lifted - inward, east * radial
-    tilt = (cubes + spread * per_chord * 1.5) * scaled - face * growth + inward * curvature
+        slant, inward = slant2 * per_slant, inward + ends * growth
+        potential = arsinh_of(rise, slant, foot.per_chord)
+        potential += (slant - foot.chord2 * foot.per_chord) * growth
+        upward = ends - sine * growth + potential * (2 * curvature)
+        pulls = sums[1] + foot.east * inward, sums[2] + foot.north * inward
+        return sums[0] + potential * mass, *pulls, sums[3] + upward * mass, sums[4], sums[5]
+    cube = per_slant * per_slant * per_slant
+    face, cubes = cube * rise, foot.end3 - cube
+    radial = (inward + inward + face) * (foot.per_chord * foot.per_chord) + cubes * growth
+    level = (inward + ends * (1.5 * curvature)) * mass
+    tilt = cubes - face * growth + inward * curvature
     return (
-        sums[0] + level + along * east,
-        sums[1] + level + north * radial * north,
-        sums[2] + lifted * 0.5 - face * (rise * growth + 1.0),
-        sums[3] + along * north,
-        sums[4] + east * tilt,
-        sums[5] + north * tilt,
+        sums[0] - level + foot.east2 * radial,
+        sums[1] - level + foot.north2 * radial,
+        sums[2] + (ends * (0.5 * curvature) - face * (rise * growth + 1.0)) * mass,
+        sums[3] + foot.across * radial,
+        sums[4] + foot.east * tilt,
+        sums[5] + foot.north * tilt,
     )
 
 

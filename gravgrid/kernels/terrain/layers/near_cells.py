@@ -31,7 +31,7 @@ from gravgrid.kernels.terrain.layers.columns import (
     added,
     added_short,
     column_of,
-    is_short,
+    foot_of,
     no_sums,
 )
 from gravgrid.kernels.terrain.near_cells import HEIGHT, LIFT, REACH, counted, facet_seen_by
@@ -204,16 +204,13 @@ def _sum_clear(
         east, north = dot(away, east_axis), dot(away, north_axis)
         least = larger(clear, target[REACH] + 1.5 * side) if target[LIFT] else clear
         if east * east + north * north >= least * least:
-            offset = (
-                easts + east,
-                norths + north,
-                tops - log_height(target[HEIGHT], setting.curvature),
-            )
+            foot = foot_of(easts + east, norths + north, mass, 0.0)
+            rises = tops - log_height(target[HEIGHT], setting.curvature)
             if fields.sets & GRAVITY:
-                sums = added_short(no_sums(), GRAVITY, offset, mass, 0.0, setting.curvature)
+                sums = added_short(no_sums(), GRAVITY, foot, rises, setting.curvature)
                 add_totals(sums, GRAVITY, fields.sets, totals, index)
             if fields.sets & TENSOR:
-                sums = added_short(no_sums(), TENSOR, offset, mass, 0.0, setting.curvature)
+                sums = added_short(no_sums(), TENSOR, foot, rises, setting.curvature)
                 add_totals(sums, TENSOR, fields.sets, totals, index)
             chosen ^= 1 << index
     return chosen
@@ -290,7 +287,7 @@ def sum_near_cell(
     bends = dot(patch.uu, patch.uu) + dot(patch.uv, patch.uv) + dot(patch.vv, patch.vv)
     warp = strength * bends / block.radius * sensitivity(LEAST_CHORD, rules)
     relief = abs(cells.heights[i, j] - targets[0, HEIGHT])
-    is_small = is_short(_NEAR_RADII * block.radius + relief, rules)
+    is_small = _NEAR_RADII * block.radius + relief <= work[0].short_reach
     half = 0.25 if cells.bilinear else 0.5
     cell = Cell(lattice, row + 0.5, column + 0.5, patch.centre * 0.0, warp)
     for corner in range(4 if cells.bilinear else 1):

@@ -12,12 +12,14 @@ from gravgrid.kernels.terrain.error_estimates import is_resolved
 from gravgrid.kernels.terrain.interaction_lists import Ids
 from gravgrid.kernels.terrain.interpolation import NODES
 from gravgrid.kernels.terrain.layers.columns import (
+    OF_GRAVITY,
     Fields,
+    Foot,
     add_totals,
     added,
     added_short,
     angles_of,
-    is_short,
+    foot_of,
     no_sums,
 )
 from gravgrid.kernels.terrain.near_cells import LIFT, REACH
@@ -46,11 +48,12 @@ from gravgrid.kernels.vectors import (
 
 BATCH = 112  # blocks at a time, which stay in the CPU's first cache
 # The rows of four blocks' columns: their own, and then those for the point in hand.
-_GROUP = 17 * WIDTH
+_GROUP = 21 * WIDTH
 _X, _Y, _Z, _TOP, _MASS, _SOFTENING, _RAMP, _COUNTED = range(0, 8 * WIDTH, WIDTH)
 _EAST, _NORTH, _CHORD2, _PER_CHORD, _TANGENT, _COSINE, _HALF, _ARSINH = range(
     8 * WIDTH, 16 * WIDTH, WIDTH
 )
+_FOOT = _CHORD2  # a short column has a `Foot` in place of the last six
 _OUTLINES = BATCH // 4 * _GROUP  # where the cells' outlines start, and then their shares
 _SHARES = _OUTLINES + BATCH * WIDTH
 ROWS_SIZE = _SHARES + 4 * BATCH
@@ -209,6 +212,16 @@ def _flatten(fields: Fields, groups: int, points: Points, shape: Shape) -> float
 
 
 @inline
+def _kept_foot(at: int) -> Foot:
+    w = WIDTH
+    return Foot(
+        lanes_at(at, 0), lanes_at(at, w), lanes_at(at, 2 * w), lanes_at(at, 3 * w),
+        lanes_at(at, 4 * w), lanes_at(at, 5 * w), lanes_at(at, 6 * w), lanes_at(at, 7 * w),
+        lanes_at(at, 8 * w), lanes_at(at, 9 * w),
+    )  # fmt: skip
+
+
+@inline
 def _add_short(
     fields: Fields,
     groups: int,
@@ -218,21 +231,30 @@ def _add_short(
     at: tuple[int, int],
     curvature: float,
 ) -> None:
-    (index, slot), axes, sums = at, fields.axes[0], no_sums()
-    x, y, z, zeta = points.x[index], points.y[index], points.z[index], splat(points.zeta[slot])
-    east0, north0 = (
-        splat(x * axes[0] + y * axes[1] + z * axes[2]),
-        splat(x * axes[4] + y * axes[5] + z * axes[6]),
-    )
+    """At each of the layers of one point. The first keeps the columns' feet for the others."""
+    (index, layers), axes, sums = at, fields.axes[0], no_sums()
+    x, y, z, zeta = points.x[index], points.y[index], points.z[index], splat(points.zeta[index])
+    east0 = splat(x * axes[0] + y * axes[1] + z * axes[2])
+    north0 = splat(x * axes[4] + y * axes[5] + z * axes[6])
     for group in range(groups):
         row = address_of(fields.rows, group * _GROUP)
         east, mass = lanes_at(row, _EAST) - east0, lanes_at(row, _MASS)
         if has_cells:
             share = load(fields.rows, _SHARES + group * WIDTH)
             east, mass = where(share > 0.0, east, _ASIDE), mass * share
-        offset = east, lanes_at(row, _NORTH) - north0, lanes_at(row, _TOP) - zeta
-        sums = added_short(sums, kind, offset, mass, lanes_at(row, _SOFTENING), curvature)
-    add_totals(sums, kind, fields.sets, points.totals, slot)
+        foot = foot_of(east, lanes_at(row, _NORTH) - north0, mass, lanes_at(row, _SOFTENING))
+        sums = added_short(sums, kind, foot, lanes_at(row, _TOP) - zeta, curvature)
+        if layers > 1:
+            for field in range(OF_GRAVITY if kind == GRAVITY else len(foot)):
+                put_at(row, _FOOT + field * WIDTH, foot[field])
+    add_totals(sums, kind, fields.sets, points.totals, index)
+    for slot in range(index + NODES, layers * NODES, NODES):
+        sums, zeta = no_sums(), splat(points.zeta[slot])
+        for group in range(groups):
+            row = address_of(fields.rows, group * _GROUP)
+            foot, rise = _kept_foot(row + 4 * _FOOT), lanes_at(row, _TOP) - zeta
+            sums = added_short(sums, kind, foot, rise, curvature)
+        add_totals(sums, kind, fields.sets, points.totals, slot)
 
 
 @inline
@@ -242,21 +264,6 @@ def _add_sets(fields: Fields, groups: int, points: Points, slot: int, curvature:
         _add(fields, groups, GRAVITY, points.totals, slot, curvature)
     if fields.sets & TENSOR:
         _add(fields, groups, TENSOR, points.totals, slot, curvature)
-
-
-@inline
-def _add_sets_short(
-    fields: Fields,
-    groups: int,
-    has_cells: bool,
-    points: Points,
-    at: tuple[int, int],
-    curvature: float,
-) -> None:
-    if fields.sets & GRAVITY:
-        _add_short(fields, groups, GRAVITY, has_cells, points, at, curvature)
-    if fields.sets & TENSOR:
-        _add_short(fields, groups, TENSOR, has_cells, points, at, curvature)
 
 
 @step
@@ -284,16 +291,18 @@ def sum_batch(
     has_cells, groups = action in (CUT, NEAR), (ids.size + 3) // 4
     pool.state[PAIRS] += 4 * ids.size * shape[0] * shape[1]
     _gather(pool, ids, centre, has_cells, fields.rows)
-    is_near = is_short(_flatten(fields, groups, points, shape), rules) and action != BLUR
+    is_near = _flatten(fields, groups, points, shape) <= fields.short_reach and action != BLUR
     for index in range(shape[1]):
         if has_cells:
             bend = targets[index, REACH] if targets[index, LIFT] else -math.inf
             _sort_cells(fields, ids.size, points, index, bend, rules)
         if not is_near:
             _place(fields, groups, points, index, action, rules)
-        for layer in range(shape[0]):
-            at = index, layer * NODES + index
-            if is_near:
-                _add_sets_short(fields, groups, has_cells, points, at, rules.curvature)
-            else:
-                _add_sets(fields, groups, points, at[1], rules.curvature)
+            for slot in range(index, index + shape[0] * NODES, NODES):
+                _add_sets(fields, groups, points, slot, rules.curvature)
+            continue
+        at = index, shape[0]
+        if fields.sets & GRAVITY:
+            _add_short(fields, groups, GRAVITY, has_cells, points, at, rules.curvature)
+        if fields.sets & TENSOR:
+            _add_short(fields, groups, TENSOR, has_cells, points, at, rules.curvature)

@@ -37,7 +37,7 @@ class Plan(NamedTuple):
     blending: Blending
 
 
-def _single(array: Floats) -> Singles:
+def single(array: Floats) -> Singles:
     return np.ascontiguousarray(array, np.float32)
 
 
@@ -71,7 +71,7 @@ def _probes(
         edges = np.hypot(*(np.maximum(abs(picks) - 0.5, 0) * sides).T)
         flat[number], per_metre[number] = picks @ [pitch, 1], 1 / edges
     rows, columns = abs(offsets[numbers < NEAR_ZONES]).max(axis=0, initial=0).tolist()
-    return Probes(flat.astype(np.int32), _single(per_metre), (rows, columns))
+    return Probes(flat.astype(np.int32), single(per_metre), (rows, columns))
 
 
 def _stencil(
@@ -97,9 +97,9 @@ def _stencil(
         (coverage.offsets @ [pitch, 1]).astype(np.int32)[order],
         coverage.lanes.take(order, axis=1),
         tables.reshape(*blending.knots.shape[:2], TABLE_ROWS, -1),
-        _single(blending.row_weights),
-        _single(blending.column_weights),
-        _single(blending.sample_weights),
+        single(blending.row_weights),
+        single(blending.column_weights),
+        single(blending.sample_weights),
         blending.span,
     )
     return stencil, order
@@ -136,5 +136,5 @@ def assembled(
     stencil, owners = _stencil(listed, coverage, blending, pitch)
     terms, powers = gate_series(lattice, tile, offsets[coverage.is_gated], rules)
     ids = (np.cumsum(coverage.is_gated) - 1).astype(np.int32)[owners]
-    gates = Gates(ids, _single(terms), _single(np.pad(powers, [(0, 0), (0, PATCH)], mode="edge")))
+    gates = Gates(ids, single(terms), single(np.pad(powers, [(0, 0), (0, PATCH)], mode="edge")))
     return stencil, gates, ground

@@ -69,7 +69,7 @@ def _gauss_rule(values: Floats, weights: Floats, count: int) -> tuple[Floats, Fl
 
 
 @cache
-def _samples(row_panels: int, column_panels: int, order: int) -> tuple[Floats, Floats, Floats]:
+def cell_rule(row_panels: int, column_panels: int, order: int) -> tuple[Floats, Floats, Floats]:
     """Offsets in rows and columns, and weights, of a composite Gauss rule over a cell."""
     nodes, weights = legendre.leggauss(order)
     v, u = (
@@ -101,7 +101,7 @@ def _own_nodes(
     lattice: Lattice, knots: Floats, panels: tuple[int, int], count: int, rings: int
 ) -> Floats:
     """The target's own cell, as ring within ring, each half as wide as the last."""
-    v, u, weights = _samples(2 * panels[0], 2 * panels[1], 4)
+    v, u, weights = cell_rule(2 * panels[0], 2 * panels[1], 4)
     in_ring = np.maximum(abs(u), abs(v)) > 0.25
     ring = v[in_ring], u[in_ring], weights[in_ring]
     outermost = _nodes(lattice, knots, np.zeros((1, 2), np.int64), ring, count)[:, :, None]
@@ -139,7 +139,7 @@ def gauss_columns(
             nodes.append(_own_nodes(lattice, knots, panels, count, rings))
         else:
             rule = (*panels, 4) if way == 1 else (1, 1, 2 if way == 2 else count + 1)
-            nodes.append(_nodes(lattice, knots, offsets[chosen], _samples(*rule), count))
+            nodes.append(_nodes(lattice, knots, offsets[chosen], cell_rule(*rule), count))
         owners.append(np.repeat(chosen, nodes[-1].shape[-1] // chosen.size))
     order = np.argsort(np.concatenate(owners), kind="stable")
     return Columns(np.concatenate(owners)[order], *np.concatenate(nodes, axis=-1)[..., order])

@@ -97,21 +97,25 @@ def _bends_back(georef: Georeference, window: Window) -> bool:
     return False
 
 
-def _blending(lattice: Lattice, tile: Window, depth: float, rules: Rules) -> Blending | None:
+def blending_at(lattice: Lattice, tile: Window, depth: float, rules: Rules) -> Blending | None:
     """For cells that pull no more than half a slab this deep."""
     return blending_for(
         lattice, tile, 2 * rules.budget.rounding / (math.pi * rules.strength * depth)
     )
 
 
+def tile_of(targets: Targets) -> Window:
+    rows, columns = targets.heights.shape
+    return Window(0, rows, 0, columns).shifted(targets.top, targets.left)
+
+
 def plan_for(
     sheet: Sheet, extent: Window, source: Source, targets: Targets, origin: Floats, rules: Rules
 ) -> Plan | None:
     """None where cells change shape too fast for a stencil, or none of its cells would count."""
-    rows, columns = targets.heights.shape
-    tile = Window(0, rows, 0, columns).shifted(targets.top, targets.left)
+    tile = tile_of(targets)
     sides, near = sheet.georef.cell_sides(tile), _cheapest_near(source, rules)
-    blending = _blending(targets.lattice, tile, min(_MOST_RELIEF, near), rules)
+    blending = blending_at(targets.lattice, tile, min(_MOST_RELIEF, near), rules)
     if blending is None:
         return None
     cell, rims = math.sqrt(math.prod(sides)), (rules.inner, rules.outer)
@@ -131,14 +135,19 @@ def window_read(plan: Plan) -> Window:
     return plan.tile.padded(*abs(plan.coverage.offsets).max(axis=0).tolist())
 
 
-def _blank_ground(tile: Window, read: Window) -> Ground:
+def laid_out(
+    plan: Plan, cells: Cells, targets: Targets, rules: Rules
+) -> tuple[Ground, float, float]:
+    """And the sources' range of ζ."""
+    tile, read = plan.tile, window_read(plan)
     (rows, width), margin = tile.shape, (tile.top - read.top, tile.left - read.left)
     width += -width % PATCH
     pitch = -(-(width + 2 * margin[1]) // WIDTH) * WIDTH | WIDTH  # never a power of two
     tops, masses = np.zeros((2, read.shape[0], pitch), np.float32)
-    targets = np.full((rows, width), np.nan, np.float32)
+    zetas = np.full((rows, width), np.nan, np.float32)
     common = np.empty((rows // LEAF, width // PATCH), np.float32)
-    return Ground(tops, masses, targets, margin, common[..., None].copy(), common)
+    ground = Ground(tops, masses, zetas, margin, common[..., None].copy(), common)
+    return ground, *lay_ground(cells, read.top, read.left, targets.heights, rules.curvature, ground)
 
 
 def _parts(plan: Plan, relief: float, rules: Rules) -> list[Plan]:
@@ -150,15 +159,13 @@ def _parts(plan: Plan, relief: float, rules: Rules) -> list[Plan]:
     slopes = relief / distances[is_far]
     shapes = np.minimum(0.5 * slopes * (slopes + rules.curvature * distances[is_far]), 1)
     depth = math.prod(sides) * float(shapes @ (1 / distances[is_far])) / math.pi
-    loose = _blending(plan.lattice, plan.tile, depth, rules) or plan.blending
+    loose = blending_at(plan.lattice, plan.tile, depth, rules) or plan.blending
     band = plan._replace(coverage=coverage.of(is_far), blending=loose)
     return [band] if is_far.all() else [plan._replace(coverage=coverage.of(~is_far)), band]
 
 
 def add_stencil(plan: Plan, cells: Cells, targets: Targets, rules: Rules) -> None:
-    read = window_read(plan)
-    ground = _blank_ground(plan.tile, read)
-    low, high = lay_ground(cells, read.top, read.left, targets.heights, rules.curvature, ground)
+    ground, low, high = laid_out(plan, cells, targets, rules)
     lowest = zeta(float(targets.ranges[..., 0].min()), rules.curvature)
     highest = zeta(float(targets.ranges[..., 1].max()), rules.curvature)
     falls, level = (lowest - high, highest - low), low if low == high else math.nan
