@@ -150,9 +150,17 @@ def job_from(genes):
 
 
 def layer_from(genes):
-    """The same ground, on fewer cells, as the top of a layer."""
+    """The same ground as the top of a layer, on fewer cells where they cost most."""
     gene = dict(zip(GENES, genes, strict=True))
-    job = job_from((gene | {"size": 0.45 * gene["size"]}).values())
+    job = job_from(
+        (
+            gene
+            | {
+                "size": (0.8 if gene["targets"] < 0.5 and gene["surface"] <= 0.75 else 0.45)
+                * gene["size"]
+            }
+        ).values()
+    )
     random, options = np.random.default_rng(int(gene["seed"] * 1000)), dict(job.options)
     pulls, tensor = list(FIELDS)[:4], list(FIELDS)[4:10]
     told = {

@@ -17,7 +17,7 @@ from gravgrid.terrain.targets import GridTargets, Targets
 # Core-seconds: round figures for a recent core, about twice as fast as that of docs/benchmarks.md.
 _PER_CELL, _PER_BILINEAR_CELL, _PER_STATION, _PER_SECTOR = 0.4e-6, 5e-6, 2e-4, 6e-7
 _PER_FOREIGN_CELL, _PER_EXACT_POINT, _PER_EXACT_PAIR = 5e-6, 1.5e-3, 4e-9
-_OF_A_LAYER = 6  # times the cost of a sheet for the upward pull alone
+_OF_A_LAYER = 4  # times the cost of a sheet for the upward pull alone
 _START_BYTES, _PAGE_BYTES, _TILE_BYTES = 400e6, 0.06, 80
 _LARGEST_READ, _MARGIN = 1024, 256  # cells along the side of a task's window, and round it
 _NEAR = 5000.0  # metres, within which a step from a DEM to the world relief pulls by mGal

@@ -158,3 +158,15 @@ def test_north_is_true_north_round_a_pole():
     assert ring.g_n.max() < -3
     assert (ring.g_nn - ring.g_ee).min() > 5
     assert float((ring.xi / ring.g_n).mean()) == pytest.approx(-206_265 / 983_219, rel=1e-4)
+
+
+def test_crowded_stations_count_whole_the_cells_just_within_the_radius():
+    """Their box in the tree is wider than they are, and only its corners reach the rim."""
+    coarse = terrains.dem(terrains.fractal(16, 8000), 12_000.0)
+    fine = terrains.dem(coarse.values.repeat(4, 0).repeat(4, 1), 3000.0)[16:48, 16:48]
+    x, y = np.random.default_rng(0).uniform(-4000, 4000, (2, 100))
+    table = pd.DataFrame({"x": 96_000 + x, "y": y - 96_000, "height": 9000.0})
+    options = AS_GIVEN | {"field": TEN[:4], "radius": 145_000, "base": 8000, "tolerance": 0.03}
+    fast = gravgrid.forward([fine, coarse], table, **options)[:8]
+    exact = gravgrid.forward([fine, coarse], table[:8], method="exact", **options)
+    assert abs(fast - exact).max(axis=None) < 0.03

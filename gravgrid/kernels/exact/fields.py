@@ -35,7 +35,7 @@ from gravgrid.kernels.exact.sums import (
 _SOFTENING = 0.4 * LEAST_CHORD
 # A panel takes the rule of each order from so many of its diagonals away, and is halved nearer.
 _ONE_POINT, _TWO_POINTS, _THREE_POINTS, _FOUR_POINTS = 600.0, 30.0, 6.0, 2.0
-_SMALLEST_CREASE = 2e-4  # its rise times a panel's area, over the distance cubed
+_SMALLEST_CREASE = 2e-5  # its rise times a panel's area, over the distance cubed
 
 
 class _View(NamedTuple):

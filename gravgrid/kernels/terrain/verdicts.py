@@ -59,7 +59,8 @@ def _blur(box: Box, outlook: Outlook, rim: Rim, typical: float, rules: Rules) ->
     gap = (1 - _WIDEST_BLUR) * rim.distance - 2 * outlook.radius
     blur = blur_for(smaller(relief, typical), rim.distance, rules)
     can_follow = outlook.radius <= _WIDEST_BLURRED_BOX * blur and gap >= outlook.least_gap
-    if outlook.is_leaf or (can_follow and is_smooth(box, gap, relief, rules)):
+    has_ground = rim.low <= rim.high  # if not, only a box's empty corners reach the rim
+    if outlook.is_leaf or (has_ground and can_follow and is_smooth(box, gap, relief, rules)):
         return smaller(blur, _WIDEST_BLUR * larger(rim.distance, 0.0))
     return 0.0
 

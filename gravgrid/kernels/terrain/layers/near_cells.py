@@ -37,7 +37,7 @@ from gravgrid.kernels.terrain.layers.columns import (
 from gravgrid.kernels.terrain.near_cells import HEIGHT, LIFT, REACH, counted, facet_seen_by
 from gravgrid.kernels.terrain.panels import Cell, facet_at, moved_facet
 from gravgrid.kernels.terrain.rules import Rules
-from gravgrid.kernels.terrain.surface import Cells, ceiling_of, height_on, quadrant_of
+from gravgrid.kernels.terrain.surface import Cells, Quadrant, ceiling_of, height_on, quadrant_of
 from gravgrid.kernels.vectors import Lanes, Quad, larger, load, lowest_bit, part, rsqrt, smaller
 
 Floats = NDArray[np.float64]
@@ -196,7 +196,13 @@ def _sum_clear(
     x, y, z, mass = ground_at(patch, u, v, half * half * setting.strength)
     east_axis, north_axis, nowhere = load(axes, 0), load(axes, 4), patch.centre * 0.0
     easts, norths = _along(east_axis, nowhere, x, y, z), _along(north_axis, nowhere, x, y, z)
-    tops = log_height(smaller(height_on(top, u, v), setting.ceiling), setting.curvature)
+    datum = targets[0, HEIGHT]  # from sea level, float32 would be too rough for the tensor
+    scale, lowered = (
+        1 / (1 + setting.curvature * datum),
+        Quadrant(top.height - datum, top.across, top.down, top.twist),
+    )
+    tops = smaller(height_on(lowered, u, v), setting.ceiling - datum)
+    tops = log_height(tops * scale, setting.curvature)
     while left:
         index, left = lowest_bit(left), left & (left - 1)
         target = targets[index]
@@ -205,7 +211,7 @@ def _sum_clear(
         least = larger(clear, target[REACH] + 1.5 * side) if target[LIFT] else clear
         if east * east + north * north >= least * least:
             foot = foot_of(easts + east, norths + north, mass, 0.0)
-            rises = tops - log_height(target[HEIGHT], setting.curvature)
+            rises = tops - log_height((target[HEIGHT] - datum) * scale, setting.curvature)
             if fields.sets & GRAVITY:
                 sums = added_short(no_sums(), GRAVITY, foot, rises, setting.curvature)
                 add_totals(sums, GRAVITY, fields.sets, totals, index)

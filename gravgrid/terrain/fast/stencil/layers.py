@@ -36,9 +36,10 @@ from gravgrid.terrain.fast.trees import Wanted, aligned
 from gravgrid.terrain.model.sheets import Sheet, Singles
 
 _NEAR_CELLS = 5.0, 24.0  # the least and the most, from a leaf to the blocks that the tree takes
-_NEAR_SCALE, _LEVEL_SCALE = 0.7, 3.3  # the fastest on the benchmark's DEM
+_NEAR_SCALE, _PLATE_SCALE = 0.7, 3.3  # the fastest on the benchmark's DEM
 _WIDEST, _NARROWEST = 0.5, 0.05  # strips, in the logarithm of the distance
-_ANGLE_KNOTS, _PLATE_SHARE = 5, 0.9
+_ANGLE_KNOTS = 5
+_PLATE_SHARE = 0.9  # of its cells have the greatest density
 _DEPTH = 0.3  # of `near`: a field changes with the cells' shape less than half such a slab's pull
 # Of G ρ cell: about what strips 1 wide would miss. Only speed rests on them.
 _ROUGHNESS = {GRAVITY: 0.005, TENSOR: 0.07}
@@ -72,7 +73,7 @@ def _cheapest_near(is_plate: bool, rules: Rules) -> float:
             radius * (rules.strength * near * _sensitivity(near, rules) / rules.budget.bias) ** 0.25
         )
     cells = float(np.clip(_NEAR_SCALE * near / cell, *_NEAR_CELLS))
-    return cells * cell * (_LEVEL_SCALE if is_plate else 1.0)
+    return cells * cell * (_PLATE_SCALE if is_plate else 1.0)
 
 
 def plan_for(
@@ -114,10 +115,21 @@ def _close_enough(
 def _table(kind: int, entries: Entries, plan: Plan, part: _Part) -> Table:
     knots, down, across, along, span = plan.blending
     terms = single(entries.terms).reshape(*knots.shape[:2], -1, TERMS_SIZE)
-    offsets, lanes = entries.offsets @ [part.ground.tops.shape[1], 1], entries.lanes.copy("C")
+    offsets = entries.offsets[:, 0] * part.ground.tops.shape[1] + entries.offsets[:, 1]
+    lanes = entries.lanes.copy("C")
     return Table(
         kind, offsets, lanes, terms, single(down), single(across), single(part.sign * along), span
     )
+
+
+def _ground(plan: Plan, cells: Cells, targets: Targets, rules: Rules) -> Ground:
+    """With ζ from the targets' middle: at a metre, the tensor feels float32's rounding of it."""
+    middle = (targets.ranges[..., 0].min() + targets.ranges[..., 1].max()) / 2
+    tops, heights = (
+        (one - middle) / np.float32(1 + rules.curvature * middle)
+        for one in (cells.heights, targets.heights)
+    )
+    return laid_out(plan, cells._replace(heights=tops), targets._replace(heights=heights), rules)[0]
 
 
 def _patches_near(is_set: Flags, margin: tuple[int, int], shape: tuple[int, ...]) -> Flags:
@@ -174,7 +186,7 @@ def stencil_fields(
     plan: Plan, cells: Cells, targets: Targets, rules: Rules, wanted: Wanted
 ) -> Floats | None:
     """Like the tree's totals. None if no series is close enough."""
-    ground, knots = laid_out(plan, cells, targets, rules)[0], plan.blending.knots.reshape(-1, 2)
+    ground, knots = _ground(plan, cells, targets, rules), plan.blending.knots.reshape(-1, 2)
     samples, parts = samples_of(plan.coverage, plan.lattice, knots, wanted.horizon), _parts(ground)
     padded = np.zeros((channels_of(wanted.sets), *ground.targets.shape))
     work = aligned(ROOM_SIZE, np.float32), np.empty(GROUP_SIZE, np.int64)

@@ -31,6 +31,7 @@ from gravgrid.terrain.fast.stencil.coverage import Coverage, Indices
 from gravgrid.terrain.fast.stencil.prisms import cell_rule
 
 _SLOPES = np.tan(np.radians(np.linspace(-87, 87, WIDTH)))
+_EDGE_PANELS = 5  # along the shorter side of its own cell; their error recurs at every scale
 _RING_WIDTH = 0.6  # of a strip, which is seldom as wide as it may be
 _HOLE = 4 * LEAST_CHORD  # metres: the radius that is left out round a target
 _FINE_WITHIN = 12.0  # cells, beyond which two Gauss points a side miss under 1e-5 of a prism
@@ -71,7 +72,9 @@ def _line_rule(panels: int) -> tuple[Floats, Floats]:
 
 def _fan(lattice: Lattice, knots: Floats, sides: tuple[float, float]) -> Floats:
     """Rows, columns and weights over a target's own cell, along rays from a round hole."""
-    (down, tall), (across, wide) = (_line_rule(math.ceil(3 * side / min(sides))) for side in sides)
+    (down, tall), (across, wide) = (
+        _line_rule(math.ceil(_EDGE_PANELS * side / min(sides))) for side in sides
+    )
     half = np.c_[[down - 0.5, 0 * down + 0.5, tall], [0 * across + 0.5, across - 0.5, wide]]
     v, u, weights = np.c_[half, half * [[-1], [-1], [1]]]
     ahead, behind = (
@@ -107,7 +110,7 @@ def samples_of(coverage: Coverage, lattice: Lattice, knots: Floats, horizon: Hor
 
 
 @cache
-def _fit(series: tuple[tuple[int, int] | None, ...]) -> tuple[Floats, Floats, Floats]:
+def _fit(series: tuple[tuple[int, int] | None, ...]) -> tuple[Floats, Floats, Indices]:
     """From a field at the slopes to its terms where c = 1, and to what they miss; their degrees."""
     slant = np.hypot(1, _SLOPES)
     basis = np.array(
