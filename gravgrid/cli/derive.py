@@ -32,6 +32,7 @@ from gravgrid.cli.runs import Run
 )
 @options.variable
 @options.crs
+@options.units
 @options.compress
 @options.workers
 @options.scheduler
@@ -44,9 +45,10 @@ def command(source: Path, names: tuple[str, ...], **values: Any) -> None:
     Fields:
       upward                                   mGal
       vertical, wxz, wyz, horizontal-gradient  Eötvös
-      wdelta, wxy, curvature                   Eötvös
+      total-gradient, wdelta, wxy, curvature   Eötvös
       elkins, rosenbach                        mGal/km² (second vertical derivative)
       gradient-azimuth, curvature-direction    degrees from true north
+      tilt                                     degrees, positive over an excess of mass
     """
     from gravgrid.lineage import files_of
 

@@ -28,6 +28,7 @@ from gravgrid.cli.runs import Run
 @options.output
 @options.variable
 @options.crs
+@options.units
 @options.dem_description
 @options.compress
 @options.workers

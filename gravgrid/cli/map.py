@@ -34,8 +34,10 @@ from gravgrid.cli.runs import Run
 @click.option(
     "--centred/--no-centred",
     default=None,
-    help="Colours that diverge from zero.  [default: for residuals and derivatives]",
+    help="Colours that diverge from zero.  [default: where zero has a meaning]",
 )
+@click.option("--cmap", metavar="NAME", help="One of Matplotlib's colour maps.  [default: by name]")
+@click.option("--scale-bar/--no-scale-bar", default=True, help="Draw one.  [default: yes]")
 @click.option("--contours", type=float, metavar="STEP", help="The contour interval; 0 for none.")
 @click.option("--hillshade", type=options.GRID, metavar="DEM", help="Shade with this relief.")
 @click.option("--stations", type=options.GRID, metavar="TABLE", help="Mark these stations.")

@@ -50,6 +50,11 @@ variable = click.option(
 crs = click.option(
     "--crs", metavar="CRS", help="Of a table's x and y, or of a grid that lacks one."
 )
+units = click.option(
+    "--units",
+    metavar="NAME",
+    help="Of the grid's values, such as mGal or uGal.  [default: the file's]",
+)
 columns = click.option(
     "--columns",
     metavar="NAME=OWN,...",

@@ -17,11 +17,11 @@ _METHODS = ["rings", "griffin", "disc", "polynomial", "continuation"]
 _MANY_CELLS = 10**9  # from here on, even laying out the tasks is a wait
 
 
-def _counts(text: str) -> list[int]:
+def _counts(text: str) -> list[int] | str:
     try:
-        return [int(part) for part in text.split(",")]
+        return "all" if text.lower() == "all" else [int(part) for part in text.split(",")]
     except ValueError:
-        raise click.BadParameter(f"{text!r} is not whole numbers, such as 4,4,8.") from None
+        raise click.BadParameter(f"{text!r} is not whole numbers, such as 4,4,8, or all.") from None
 
 
 @click.command("separate")
@@ -30,7 +30,12 @@ def _counts(text: str) -> list[int]:
 @click.option("--radius", type=float, metavar="METRES", help="Near the depth of the sources.")
 @click.option("--method", type=click.Choice(_METHODS), default="rings", show_default=True)
 @options.optional("rings", int, "How many rings, at 1, 2, 3... radii.  [default: 3]")
-@click.option("--points", type=_counts, metavar="N,...", help="On each ring.  [default: 4,4,8]")
+@click.option(
+    "--points",
+    type=_counts,
+    metavar="N,...|all",
+    help="On each ring; all for whole circles.  [default: 4,4,8]",
+)
 @options.optional("degree", int, "Of the polynomial.  [default: 1]")
 @click.option("--stations", type=options.GRID, metavar="TABLE", help="Give values at these too.")
 @click.option(
@@ -41,6 +46,7 @@ def _counts(text: str) -> list[int]:
 )
 @options.variable
 @options.crs
+@options.units
 @options.columns
 @options.encoding
 @options.sheet

@@ -9,28 +9,35 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from gravgrid.fields.padding import Plane
+from gravgrid.fields.padding import Flags, Plane, filled
 from gravgrid.geometry.grid import Floats
 
 _SAMPLES = 4000
 _MASSES = 200, 30, 6  # in each tier
 _DEPTH = 1.5  # of a tier, in its own spacings
 _ROUNDS = 6
-_LEAST_NOISE, _HEAVIEST = 1e-3, 10  # times the anomalies' spread
+_LEAST_NOISE, _VOID_NOISE, _HEAVIEST = 1e-3, 10, 10  # times the anomalies' spread
 
 
 class Background:
     """Fitted by damped least squares, with little weight where the field is too rough for it."""
 
     def __init__(self, places: Floats, values: Floats, top: float) -> None:
-        """`places` is (3, row, column); the masses lie well below the height `top`."""
+        """`places` is (3, row, column); the masses lie well below the height `top`.
+
+        Where `values` is void, the fit follows it only loosely.
+        """
         self._masses = np.concatenate([_tier(places, count, top) for count in _MASSES])
         self._top = top
         indices = (at.round().astype(int) for at in _evenly(places, _SAMPLES))
         rows, columns = np.meshgrid(*indices, indexing="ij")
         trend = np.stack([np.ones(rows.shape), rows, columns], axis=-1)
         pulls = np.stack([self._pull(mass, places[:, rows, columns]) for mass in self._masses], -1)
-        terms = _fit(np.concatenate([trend, pulls], axis=-1), values[rows, columns])
+        terms = _fit(
+            np.concatenate([trend, pulls], axis=-1),
+            filled(values)[rows, columns],
+            np.isnan(values[rows, columns]),
+        )
         self._plane, self._peaks = Plane(*terms[:3]), terms[3:]
 
     def at(self, places: Floats) -> Floats:
@@ -75,7 +82,7 @@ def _tier(places: Floats, count: int, top: float) -> Floats:
     return np.column_stack([x, y, np.full(x.size, top - _DEPTH * _spacing(places, count))])
 
 
-def _fit(design: Floats, values: Floats) -> Floats:
+def _fit(design: Floats, values: Floats, is_void: Flags) -> Floats:
     """The terms of a plane, which is undamped, and then of the masses."""
     matrix, data = design.reshape(values.size, -1), values.ravel()
     terms = np.zeros(matrix.shape[1])
@@ -89,7 +96,7 @@ def _fit(design: Floats, values: Floats) -> Floats:
         # Misfits that neighbours share do not average out, so they count many times over.
         squares = misfits**2 / 2 + 14 * ndimage.gaussian_filter(misfits, 1.5) ** 2
         variances = ndimage.gaussian_filter(squares, 3).ravel() + (_LEAST_NOISE * spread) ** 2
-        weighted = matrix.T / variances
+        weighted = matrix.T / (variances + is_void.ravel() * (_VOID_NOISE * spread) ** 2)
         normal, right = weighted @ matrix, weighted @ data
         for _ in range(3):
             covariance = np.linalg.inv(normal + np.diag(damping))

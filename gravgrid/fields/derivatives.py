@@ -13,8 +13,8 @@ from xarray import DataArray, Dataset
 from gravgrid.checks import check_choice, check_range
 from gravgrid.errors import InputError, option, warn
 from gravgrid.fields.frames import Frames
-from gravgrid.fields.inputs import as_field
-from gravgrid.fields.records import name_of, record
+from gravgrid.fields.inputs import as_field, with_units
+from gravgrid.fields.records import Surface, inherited, name_of, record
 from gravgrid.fields.spectra import Spectrum, as_one_task, check_size
 from gravgrid.geometry.grid import Floats, Grid
 from gravgrid.grids.labels import grid_of, label_like, source_of
@@ -25,7 +25,7 @@ from gravgrid.lineage import files_of, made_from
 MOST_CELLS = 25_000_000
 _EOTVOS = 1e4  # in a mGal per metre
 _MGALS = {
-    **dict.fromkeys(["", "mgal", "mgals", "milligal", "milligals"], 1.0),
+    **dict.fromkeys(["mgal", "mgals", "milligal", "milligals"], 1.0),
     **dict.fromkeys(["ugal", "microgal"], 1e-3),
     **dict.fromkeys(["gu", "um/s2", "ums-2"], 0.1),
     **dict.fromkeys(["m/s2", "ms-2"], 1e5),
@@ -76,9 +76,13 @@ def _azimuth(north: Floats, east: Floats) -> Floats:
     return np.asarray((np.degrees(np.arctan2(east, north)) + 360) % 360)
 
 
+def _with_vertical(combine: Callable[[Floats, Floats], Floats], spectrum: Spectrum) -> Floats:
+    return combine(spectrum.filtered(np.hypot), np.hypot(spectrum.slope(0), spectrum.slope(1)))
+
+
 class _Field(NamedTuple):
     title: str
-    order: int | None  # of the derivative of gravity; None for a direction
+    order: int | None  # of the derivative of gravity; None for an angle
     compute: Callable[..., Floats]
     option: str | None = None
 
@@ -94,6 +98,8 @@ _FIELDS = {
     "wyz": _Field("eastward gradient Wyz", 1, lambda s: _gradient(s)[1]),
     "horizontal-gradient": _Field("horizontal gradient", 1, lambda s: np.hypot(*_gradient(s))),
     "gradient-azimuth": _Field("azimuth of the gradient", None, lambda s: _azimuth(*_gradient(s))),
+    "total-gradient": _Field("total gradient", 1, partial(_with_vertical, np.hypot)),
+    "tilt": _Field("tilt angle", None, lambda s: np.degrees(_with_vertical(np.arctan2, s))),
     "wdelta": _Field("Wyy - Wxx", 1, lambda s: -_curvature(s)[0]),
     "wxy": _Field("Wxy", 1, lambda s: _curvature(s)[1] / 2),
     "curvature": _Field("differential curvature", 1, lambda s: np.hypot(*_curvature(s))),
@@ -110,6 +116,8 @@ _SYNONYMS = {
     "wyz": "wzy east-gradient",
     "horizontal-gradient": "horizontal gradient hg thg thd total-horizontal-gradient",
     "gradient-azimuth": "azimuth gradient-direction horizontal-gradient-azimuth",
+    "total-gradient": "tg tga total-gradient-amplitude analytic-signal",
+    "tilt": "tilt-angle tilt-derivative tdr",
     "wdelta": "wδ delta",
     "wxy": "wyx",
     "curvature": "differential-curvature",
@@ -135,6 +143,7 @@ def derive(
     distance: float | None = ...,
     variable: str | int | None = ...,
     crs: Any = ...,
+    units: str | None = ...,
     progress: bool = ...,
 ) -> DataArray: ...
 @overload
@@ -146,6 +155,7 @@ def derive(
     distance: float | None = ...,
     variable: str | int | None = ...,
     crs: Any = ...,
+    units: str | None = ...,
     progress: bool = ...,
 ) -> Dataset: ...
 def derive(
@@ -156,6 +166,7 @@ def derive(
     distance: float | None = None,
     variable: str | int | None = None,
     crs: Any = None,
+    units: str | None = None,
     progress: bool = False,
 ) -> DataArray | Dataset:
     """A derivative or the upward continuation of gravity on one level; x north, y east, z down.
@@ -163,11 +174,12 @@ def derive(
     Parameters
     ----------
     grid : xarray.DataArray or path
-        Gravity, in mGal unless its `units` say otherwise. Voids stay void.
+        Gravity. Voids stay void.
     field : str or list of str
         "upward" (in the grid's unit); "vertical", "wxz", "wyz", "horizontal-gradient",
-        "wdelta", "wxy" or "curvature" (Eötvös); "elkins" or "rosenbach" (mGal/km²);
-        "gradient-azimuth" or "curvature-direction" (degrees clockwise from true north).
+        "total-gradient", "wdelta", "wxy" or "curvature" (Eötvös); "elkins" or "rosenbach"
+        (mGal/km²); "gradient-azimuth" or "curvature-direction" (degrees clockwise from true
+        north); "tilt" (degrees, positive over an excess of mass).
     height : float, optional
         For "upward": by how many metres.
     distance : float, optional
@@ -177,6 +189,8 @@ def derive(
         The name, or number from 1, of the band or variable, if the file has several.
     crs : optional
         Overrides the grid's own: anything pyproj takes, or "local" for plain metres.
+    units : str, optional
+        Overrides the grid's own. One that has none is taken as mGal, with a warning.
     progress : bool, default False
         Whether to draw a bar while computing. For a lazy result, give it to `write_grid`.
 
@@ -203,13 +217,17 @@ def derive(
     """
     is_several = isinstance(field, Iterable) and not isinstance(field, str)
     fields = list(dict.fromkeys(map(_field_named, field if is_several else [str(field)])))
-    raster = as_field(grid, variable, crs)
+    raster = with_units(as_field(grid, variable, crs), units)
     check_size(raster, MOST_CELLS, "a derivative or continuation")
     options = _checked_options(fields, Frames(grid_of(raster), source_of(raster)), height, distance)
     inputs = record(
-        source=name_of(raster), source_variable=raster.name, input_variable=variable, input_crs=crs
-    )
-    layers = [_layer(raster, name, options, inputs, progress) for name in fields]
+        source=name_of(raster),
+        source_variable=raster.name,
+        input_variable=variable,
+        input_crs=crs,
+        input_units=units,
+    ) | inherited(raster)
+    layers = _layers(raster, fields, options, inputs, progress)
     if not is_several:
         return made_from(layers[0], files_of(raster))
     attrs = {"fields": " ".join(fields), **options, **inputs}
@@ -217,30 +235,46 @@ def derive(
     return made_from(several, files_of(raster))
 
 
-def _layer(
-    raster: DataArray, field: str, given: dict[str, float], inputs: dict[str, Any], progress: bool
-) -> DataArray:
-    cells, source = grid_of(raster), source_of(raster)
-    options = {name: value for name, value in given.items() if name == _FIELDS[field].option}
-    scale, units = _unit(_FIELDS[field].order, str(raster.attrs.get("units") or ""), source)
-    reader = window_reader(raster, dtype=np.float64)
-    compute = partial(_derived, reader, cells, source, field, scale, options)
-    data = as_one_task(compute, raster, field, (reader, cells, scale, options), progress)
-    attrs = {"long_name": _FIELDS[field].title, "units": units, "field": field, **options, **inputs}
-    return label_like(data, raster, cells, field.replace("-", "_"), attrs)
+def _layers(
+    raster: DataArray,
+    fields: list[str],
+    given: dict[str, float],
+    inputs: dict[str, Any],
+    progress: bool,
+) -> list[DataArray]:
+    cells, source, layers = grid_of(raster), source_of(raster), []
+    scales, units = zip(
+        *(_unit(_FIELDS[name].order, raster.attrs["units"], source) for name in fields), strict=True
+    )
+    options = [{key: given[key] for key in given if key == _FIELDS[name].option} for name in fields]
+    reader, tasks = (
+        window_reader(raster, dtype=np.float64),
+        list(zip(fields, scales, options, strict=True)),
+    )
+    compute = partial(_derived, reader, cells, source, tasks)
+    data = as_one_task(compute, raster, len(fields), "derive", (reader, cells, tasks), progress)
+    for values, name, unit, own in zip(data, fields, units, options, strict=True):
+        attrs = {"long_name": _FIELDS[name].title, "units": unit, "field": name, **own, **inputs}
+        attrs |= Surface.of(raster).raised(own.get("height", 0)).attrs
+        layers.append(label_like(values, raster, cells, name.replace("-", "_"), attrs))
+    return layers
 
 
 def _derived(
-    reader: Reader, cells: Grid, source: str, field: str, scale: float, options: dict[str, float]
+    reader: Reader, cells: Grid, source: str, tasks: list[tuple[str, float, dict[str, float]]]
 ) -> Floats:
     values = reader.read(cells.window)
-    known = np.isfinite(values)
-    if not known.any():
+    is_void = ~np.isfinite(values)
+    if is_void.all():
         raise InputError(
             f"{source} is void everywhere. Check its nodata value and {option('variable')}."
         )
-    spectrum = Spectrum(np.where(known, values, np.nan), Frames(cells, source))
-    return np.where(known, scale * _FIELDS[field].compute(spectrum, **options), np.nan)
+    values[is_void] = np.nan
+    spectrum, found = Spectrum(values, Frames(cells, source)), np.empty((len(tasks), *values.shape))
+    for layer, (field, scale, options) in zip(found, tasks, strict=True):
+        layer[:] = scale * _FIELDS[field].compute(spectrum, **options)
+        layer[is_void] = np.nan
+    return found
 
 
 def _checked_options(
@@ -273,7 +307,7 @@ def _checked_options(
 def _unit(order: int | None, stated: str, source: str) -> tuple[float, str]:
     """What turns a derivative per metre into the result's unit, and that unit."""
     if not order:
-        return 1.0, "degree" if order is None else stated or "mGal"
+        return 1.0, "degree" if order is None else stated
     spelling = str.maketrans("µμ²", "uu2", " ^*.")
     mgals = _MGALS.get(stated.translate(spelling).lower())
     if mgals is not None:

@@ -15,7 +15,7 @@ from gravgrid.checks import check_bounds, check_range
 from gravgrid.errors import InputError, option, warn
 from gravgrid.fields.lattice import lattice
 from gravgrid.fields.patches import Patches, Style
-from gravgrid.fields.records import record
+from gravgrid.fields.records import record, reduction_of
 from gravgrid.geometry.crs import horizontal_crs
 from gravgrid.geometry.georeference import Georeference, transformer
 from gravgrid.geometry.grid import Floats, Window
@@ -125,7 +125,7 @@ def grid(
             f"No station of {reader.source} is within {max_distance:.0f} m of a cell. "
             f"Give {option('bounds')} in the grid's CRS, or a wider {option('max_distance')}."
         )
-    attrs = record(
+    attrs = reduction_of(column, record_of(reader.table)) | record(
         units=units or _units_of(reader, column),
         source=reader.table.attrs.get("source", "table"),
         column=column,

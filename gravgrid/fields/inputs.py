@@ -6,7 +6,7 @@ from typing import Any
 
 from xarray import DataArray
 
-from gravgrid.errors import InputError, option, options_called
+from gravgrid.errors import InputError, option, options_called, warn
 from gravgrid.grids.labels import grid_of, source_of
 from gravgrid.grids.stitching import tile_sets
 from gravgrid.io.arrays import placed
@@ -24,6 +24,16 @@ def as_field(source: GridLike, variable: str | int | None = None, crs: Any = Non
         )
     with options_called(dem_crs="crs"):
         return placed(grid, crs)
+
+
+def with_units(grid: DataArray, units: str | None) -> DataArray:
+    """A shallow copy whose `units` are these, its own, or else mGal."""
+    if units is not None and not (isinstance(units, str) and units.strip()):
+        raise InputError(f"{option('units')} is {units!r}. Give a name, such as mGal or uGal.")
+    stated = (units or str(grid.attrs.get("units") or "")).strip()
+    if not stated:
+        warn(f"{source_of(grid)} states no unit, and is taken as mGal. Give {option('units')}.")
+    return grid.assign_attrs(units=stated or "mGal")
 
 
 def as_one_dem(source: Dems, crs: Any = None, units: Any = None, nodata: Any = None) -> DataArray:

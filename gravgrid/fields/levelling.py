@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 from xarray import DataArray
 
 from gravgrid.checks import check_range
 from gravgrid.errors import InputError, option, warn
 from gravgrid.fields.background import Background
-from gravgrid.fields.edges import rim_fields
+from gravgrid.fields.edges import field_of, masses_on_outline
 from gravgrid.fields.equivalent_layer import EquivalentLayer
 from gravgrid.fields.frames import Frames
-from gravgrid.fields.inputs import as_field, as_one_dem
+from gravgrid.fields.inputs import as_field, as_one_dem, with_units
 from gravgrid.fields.padding import filled
-from gravgrid.fields.records import name_of, record
+from gravgrid.fields.records import Surface, inherited, name_of, record
 from gravgrid.fields.spectra import as_one_task, check_size
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid
@@ -44,6 +45,7 @@ def level(
     dem_crs: Any = None,
     dem_units: Any = None,
     dem_nodata: Any = None,
+    units: str | None = None,
     progress: bool = False,
 ) -> DataArray:
     """Anomalies measured on the ground, moved to one level by an equivalent layer.
@@ -51,7 +53,7 @@ def level(
     Parameters
     ----------
     grid : xarray.DataArray or path
-        The anomalies, on the ground.
+        The anomalies: on the ground, unless they come from `level` or were continued upward.
     dem : xarray.DataArray or path
         The ground, on any grid and in any CRS. Cells that it does not cover are void.
     height : float
@@ -67,6 +69,8 @@ def level(
         Overrides the DEM's unit of height: "m", "ft" or "us-ft".
     dem_nodata : float, optional
         A value that marks voids in the DEM.
+    units : str, optional
+        Overrides the grid's own. One that has none is taken as mGal, with a warning.
     progress : bool, default False
         Whether to draw a bar while computing. For a lazy result, give it to `write_grid`.
 
@@ -92,16 +96,22 @@ def level(
     raster = as_field(grid, variable, crs)
     check_size(raster, MOST_CELLS, "levelling")
     relief = as_one_dem(dem, dem_crs, dem_units, dem_nodata)
-    attrs = record(
-        long_name=raster.attrs.get("long_name"),
-        units=raster.attrs.get("units") or "mGal",
-        height=height,
-        source=name_of(raster),
-        source_variable=raster.name,
-        input_variable=variable,
-        input_crs=crs,
-        dem=name_of(relief),
-        **{given.name: given.plain for given in Description.of(dem_crs, dem_units, dem_nodata)},
+    raster = with_units(raster, units)
+    attrs = (
+        inherited(raster)
+        | Surface(height).attrs
+        | record(
+            long_name=raster.attrs.get("long_name"),
+            units=raster.attrs["units"],
+            height=height,
+            source=name_of(raster),
+            source_variable=raster.name,
+            input_variable=variable,
+            input_crs=crs,
+            input_units=units,
+            dem=name_of(relief),
+            **{given.name: given.plain for given in Description.of(dem_crs, dem_units, dem_nodata)},
+        )
     )
     values = _values(raster, relief, height, progress)
     result = label_like(values, raster, grid_of(raster), raster.name, attrs)
@@ -116,25 +126,51 @@ def _values(raster: DataArray, dem: DataArray, height: float, progress: bool) ->
     ground = Sampler(dem, bilinear=True, heights=True)
     ground.check_fits(cells.crs)
     reader = window_reader(raster, dtype=np.float64)
-    compute = partial(_levelled, reader, ground, cells, source, height, 2 * sides.max())
-    return as_one_task(compute, raster, "level", (reader, ground.token, cells, height), progress)
+    heights = Surface.of(raster), height
+    compute = partial(_levelled, reader, ground, cells, source, *heights, 2 * sides.max())
+    return as_one_task(
+        compute, raster, 1, "level", (reader, ground.token, cells, heights), progress
+    )[0]
 
 
 def _levelled(
-    reader: Reader, ground: Sampler, cells: Grid, source: str, height: float, clearance: float
+    reader: Reader,
+    ground: Sampler,
+    cells: Grid,
+    source: str,
+    start: Surface,
+    height: float,
+    clearance: float,
 ) -> Floats:
     values, heights = reader.read(cells.window), ground.on(cells, cells.window)
     known = _usable(values, heights, source, ground.name, height)
-    values = filled(np.where(known, values, np.nan))
-    heights = filled(heights).clip(np.nanmin(heights), np.nanmax(heights))
+    values = np.where(known, values, np.nan)
+    heights = start.over(filled(heights).clip(np.nanmin(heights), np.nanmax(heights)))
+    if (fall := heights[known].max() - height) > 0.01 and start != Surface():
+        warn(
+            f"{source} was already moved up, and lies up to {fall:,.0f} m above the new level. "
+            "Going down is approximate and amplifies noise: start from the grid on the ground."
+        )
     places = np.stack([*_map_of(cells), heights])
     _check_slopes(places, ground.name)
-    on_ground, on_level = rim_fields(places, values, height)
-    values = values - on_ground
+    masses = masses_on_outline(values, lambda rows, columns: places[:, rows, columns], height)
+    values -= field_of(masses, *places)
     background = Background(places, values, min(heights.min(), height))
-    rest = _continued(places, values - background.at(places), height, clearance)
+    rest = _continued(places, _faded(values - background.at(places)), height, clearance)
     places[2] = height
-    return np.where(known, rest + on_level + background.at(places), np.nan)
+    return np.where(known, rest + field_of(masses, *places) + background.at(places), np.nan)[None]
+
+
+def _margin(shape: tuple[int, ...]) -> int:
+    """Cells beyond the outline, over which what the masses leave fades out."""
+    return max(16, min(shape) // 10)
+
+
+def _faded(values: Floats) -> Floats:
+    if not (is_void := np.isnan(values)).any():
+        return values
+    depths = ndimage.distance_transform_edt(is_void) / _margin(values.shape)
+    return np.asarray(filled(values) * np.maximum(1 - depths**2, 0) ** 2)
 
 
 def _usable(
@@ -188,7 +224,7 @@ def _check_slopes(places: Floats, dem: str) -> None:
 
 def _continued(places: Floats, values: Floats, height: float, clearance: float) -> Floats:
     """The field at `height`, from `values` at `places`."""
-    margin = max(16, min(values.shape) // 10)
+    margin = _margin(values.shape)
     inside = (slice(margin, -margin),) * 2
     x, y = (np.pad(part, margin, "reflect", reflect_type="odd") for part in places[:2])
     ground = np.pad(places[2], margin, "edge")

@@ -11,8 +11,13 @@ from scipy.sparse.linalg import cg
 
 from gravgrid.geometry.grid import Floats
 
+Flags = NDArray[np.bool_]
+
 _BAND = 8  # cells of a void that each scale solves for; coarser scales give the rest
 _SLOPE_REACH = 6.0  # cells over which the slope at an edge dies away
+_TAUT = 20.0  # and over which it does in a void
+_WIDE, _STEPS = 7, 2  # cells across a void that counts as an edge, and straight on into it
+_FEWEST_ON_OUTLINE = 8
 
 
 class Plane(NamedTuple):
@@ -23,7 +28,7 @@ class Plane(NamedTuple):
     across: float
 
     @classmethod
-    def fit(cls, values: Floats, where: NDArray[np.bool_]) -> Plane:
+    def fit(cls, values: Floats, where: Flags) -> Plane:
         cells = np.flatnonzero(where)
         cells = cells if cells.size < 2**20 else np.random.default_rng(0).choice(cells, 2**18)
         indices = np.column_stack(np.unravel_index(cells, values.shape))
@@ -37,34 +42,74 @@ class Plane(NamedTuple):
         return values
 
 
+def outline_of(is_known: Flags) -> Flags:
+    """The known cells beside an edge of the grid or a wide void."""
+    beyond = np.pad(_in_wide_voids(is_known), 1, constant_values=True)
+    is_beside = beyond[2:, 1:-1] | beyond[:-2, 1:-1] | beyond[1:-1, 2:] | beyond[1:-1, :-2]
+    outline: Flags = is_known & is_beside
+    return outline if outline.sum() >= _FEWEST_ON_OUTLINE else is_known
+
+
+def _in_wide_voids(is_known: Flags) -> Flags:
+    if is_known.all():
+        return ~is_known
+    is_deep = ~ndimage.maximum_filter(np.pad(is_known, _WIDE), _WIDE)
+    return np.asarray(
+        ~is_known & ndimage.maximum_filter(is_deep, _WIDE + 4)[_WIDE:-_WIDE, _WIDE:-_WIDE]
+    )
+
+
 def detrended(values: Floats) -> tuple[Floats, Plane]:
-    """The values without voids, less the plane through their rim; and that plane."""
-    values = filled(values)
-    rim = np.ones(values.shape, bool)
-    rim[1:-1, 1:-1] = False
-    plane = Plane.fit(values, rim)
-    return values - plane.on(values.shape), plane
+    """The values without voids, less the plane through their outline; and that plane."""
+    is_known = np.isfinite(values)
+    plane = Plane.fit(values, outline_of(is_known))
+    rest = values - plane.on(values.shape)
+    if not is_known.all():
+        rest = _bridged(_stepped_out(rest, _in_wide_voids(is_known)), _TAUT**-2)
+    return rest, plane
 
 
 def filled(values: Floats) -> Floats:
-    """Voids bridged with least curvature, so that their rims are no kinks. Planes stay planes."""
-    known = np.isfinite(values)
-    if known.all():
+    """Voids bridged so that their rims are no kinks. Planes stay planes."""
+    if np.isfinite(values).all():
         return values
-    trend = Plane.fit(values, known).on(values.shape)
-    return _bridged(values - trend) + trend
+    rest, plane = detrended(values)
+    return np.where(np.isfinite(values), values, rest + plane.on(values.shape))
 
 
-def _bridged(values: Floats) -> Floats:
+def _stepped_out(values: Floats, is_open: Flags) -> Floats:
+    """Carried straight on into the first of these voids, as `_run_out` does at an edge."""
+    values, is_open = (
+        np.pad(np.ascontiguousarray(values), 2, constant_values=np.nan),
+        np.pad(is_open, 2),
+    )
+    steps, flat = np.array([[1], [-1], [values.shape[1]], [-values.shape[1]]]), values.ravel()
+    for _ in range(_STEPS):
+        cells = np.flatnonzero(
+            is_open & np.isnan(values) & ndimage.maximum_filter(~np.isnan(values), 3)
+        )
+        guesses = 2 * flat[cells + steps] - flat[cells + 2 * steps]
+        counts = np.isfinite(guesses).sum(axis=0)
+        flat[cells] = np.nansum(guesses, axis=0) / np.where(counts, counts, np.nan)
+    return values[2:-2, 2:-2]
+
+
+def _bridged(values: Floats, tension: float) -> Floats:
+    """With least curvature near the values, and levelling off far from them."""
     void = ~np.isfinite(values)
     if not void.any():
         return values
-    guess = ndimage.zoom(_bridged(_halved(values)), 2, order=1, mode="nearest", grid_mode=True)
+    coarse = _bridged(_halved(values), 4 * tension)
+    guess = ndimage.zoom(coarse, 2, order=1, mode="nearest", grid_mode=True)
     values = np.where(void, guess[: values.shape[0], : values.shape[1]], values)
-    free = void & ndimage.maximum_filter(~void, 2 * _BAND + 1)
-    bending = ndimage.laplace(ndimage.laplace(values, mode="nearest"), mode="nearest")
-    laplacian = _laplacian_of(np.flatnonzero(free), values.shape)
-    values[free] -= cg(laplacian @ laplacian.T, bending[free], rtol=1e-6, maxiter=150)[0]
+    free = np.flatnonzero(void & ndimage.maximum_filter(~void, 2 * _BAND + 1))
+    curvature, laplacian = (
+        ndimage.laplace(values, mode="nearest"),
+        _laplacian_of(free, values.shape),
+    )
+    force = ndimage.laplace(curvature, mode="nearest").flat[free] - tension * curvature.flat[free]
+    stiffness = laplacian @ laplacian.T - tension * laplacian[:, free]
+    values.flat[free] -= cg(stiffness, force, rtol=1e-6, maxiter=150)[0]
     return values
 
 
@@ -94,6 +139,14 @@ def padded(values: Floats) -> Floats:
         margin = _run_out(values, gap) + _run_out(values[::-1], gap)[::-1]
         values = np.concatenate([values, margin]).T
     return values
+
+
+def margin_weights(size: int, whole: int) -> tuple[Floats, Floats]:
+    """Along an axis of `padded`: the index that each place stands for, and a fade from 1 to 0."""
+    indices, gap = np.arange(float(whole)), whole - size
+    indices[size + gap // 2 :] -= whole
+    beyond = np.maximum(indices - (size - 1), -indices) / max(gap, 1)
+    return indices, np.cos(np.pi * np.clip(2 * beyond - 0.5, 0, 0.5)) ** 2
 
 
 def _run_out(values: Floats, gap: int) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import dask
@@ -14,8 +15,9 @@ from scipy import fft
 from xarray import DataArray
 
 from gravgrid.errors import InputError
+from gravgrid.fields.edges import Mass, Places, field_of, masses_on_outline
 from gravgrid.fields.frames import Frames
-from gravgrid.fields.padding import detrended, padded
+from gravgrid.fields.padding import detrended, margin_weights, padded
 from gravgrid.geometry.grid import Floats
 from gravgrid.grids.labels import source_of
 from gravgrid.io.scheduling import computing
@@ -30,12 +32,34 @@ def wavenumbers(shape: tuple[int, ...], steps: Floats) -> tuple[Floats, Floats]:
     return u[0] * down + u[1] * across, v[0] * down + v[1] * across
 
 
+def _on_level(steps: Floats, rows: NDArray[Any], columns: NDArray[Any]) -> Floats:
+    u, v = (down * rows + across * columns for down, across in steps.T)
+    return np.array([u, v, 0 * u])
+
+
+def _add_masses(values: Floats, masses: list[Mass], places: Places, shape: tuple[int, ...]) -> None:
+    """Over a grid of this shape, and fading out over any margin that `padded` gave it."""
+    (rows, down), (columns, across) = map(margin_weights, shape, values.shape)
+    for strip in np.array_split(np.arange(len(values)), 1 + values.size // 2**16):
+        found = field_of(masses, *places(rows[strip, None], columns))
+        values[strip] += found * down[strip, None] * across
+
+
 class Spectrum:
     """A grid as a plane, which is its own continuation, and the transform of the rest."""
 
     def __init__(self, values: Floats, frames: Frames) -> None:
+        places = partial(_on_level, frames.middle)
+        masses = masses_on_outline(values, places, 0.0)
+        if masses:
+            values = values.copy()
+            _add_masses(
+                values, [mass._replace(size=-mass.size) for mass in masses], places, values.shape
+            )
         rest, self.plane = detrended(values)
         rest = padded(rest)
+        if masses:
+            _add_masses(rest, masses, places, values.shape)
         self.frames, self._size, self._terms = frames, rest.shape, fft.rfft2(rest)
 
     def filtered(self, response: Response) -> Floats:
@@ -72,9 +96,14 @@ def check_size(raster: DataArray, most: int, task: str) -> None:
 
 
 def as_one_task(
-    compute: Callable[[], Floats], raster: DataArray, name: str, keys: Any, progress: bool
+    compute: Callable[[], Floats],
+    raster: DataArray,
+    count: int,
+    name: str,
+    keys: Any,
+    progress: bool,
 ) -> Any:
-    """The values for a raster's cells: computed now, or lazily if the raster is lazy.
+    """So many layers of values for a raster's cells: computed now, or lazily if the raster is lazy.
 
     `keys` must hold everything that changes a value.
     """
@@ -85,5 +114,5 @@ def as_one_task(
     if raster.chunks is None:
         with computing(progress=True):
             return task.compute(scheduler="sync")  # on this thread, which Ctrl-C reaches
-    whole = da.from_delayed(task, raster.shape, np.float64, name=f"{name}-{token}")
-    return whole.rechunk(raster.chunks)
+    whole = da.from_delayed(task, (count, *raster.shape), np.float64, name=f"{name}-{token}")
+    return whole.rechunk((1, *raster.chunks))

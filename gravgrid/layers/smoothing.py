@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from threading import Lock
-from typing import Any
 
 import numpy as np
-from cachetools import LRUCache
 
 from gravgrid.geometry.grid import Floats, Window
 from gravgrid.geometry.overlap import indices_in
+from gravgrid.grids.remembering import remembered
 from gravgrid.grids.sampling import sample
 from gravgrid.terrain.model.nesting import NestedDem
 from gravgrid.terrain.model.sheets import Singles
@@ -20,19 +17,6 @@ _SIGMAS_PER_WIDTH = 1 / math.sqrt(8 * math.log(2))
 _BLOCKS_PER_SIGMA, _REACH = 8, 4.5  # the second in sigmas
 _PIECE = 512  # cells along the side of one read
 _TILE, _TILE_ANGLE = 128, 0.05  # cells and degrees of latitude, over which cells keep their size
-_KEPT: Any = LRUCache(96 * 2**20, getsizeof=lambda array: array.nbytes + 500)
-_LOCK = Lock()
-
-
-def _kept(key: tuple[Any, ...], make: Callable[[], Any]) -> Any:
-    """Neighbouring tasks need the same blocks, which only a process's own memory can share."""
-    with _LOCK:
-        found = _KEPT.get(key)
-    if found is None:
-        found = make()
-        with _LOCK:
-            _KEPT[key] = found
-    return found
 
 
 class Smoothed:
@@ -54,7 +38,7 @@ class Smoothed:
         for top in range(inside.top // self._rows * self._rows, inside.bottom, self._rows):
             for left in range(inside.left // _TILE * _TILE, inside.right, _TILE):
                 tile = Window(top, top + self._rows, left, left + _TILE)
-                found = _kept((*self._key, "tile", tile), lambda own=tile: self._tile(own))  # type: ignore[misc]
+                found = remembered(self._key, self._tile, tile)
                 shared = tile.intersection(window)
                 heights[shared.within(window)] = found[shared.within(tile)]
         return heights
@@ -93,7 +77,7 @@ class Smoothed:
         sums, side = np.empty((2, *blocks.shape)), self._blocks_in_piece
         for part in blocks.tiles(side):
             piece = part.coarsened(side).refined(side)
-            found = _kept((*self._key, "sums", piece), lambda own=piece: self._piece(own))  # type: ignore[misc]
+            found = remembered(self._key, self._piece, piece)
             sums[:, *part.within(blocks)] = found[:, *part.within(piece)]
         return sums
 

@@ -33,9 +33,7 @@ def draw_contours(axes: Axes, raster: Raster, unit: float, scale: Scale, step: f
     values = _legible(raster.values, usual)
     rows, columns = np.indices(values.shape) + 0.5
     x, y = (unit * along for along in raster.grid.xy(rows, columns))
-    # The sequential scale is dark at its low end, where black lines would vanish.
-    is_dark = (levels < scale.low + 0.35 * (scale.high - scale.low)) & (not scale.is_centred)
-    inks = ["0.85" if dark else "0.1" for dark in is_dark]
+    inks = ["0.85" if is_dark else "0.1" for is_dark in scale.is_dark(levels)]
     lines = axes.contour(
         x, y, values, levels, colors=inks, linewidths=0.45, linestyles="solid", alpha=0.75
     )

@@ -1,8 +1,8 @@
 """The two views of a density estimate."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from gravgrid.plots.figures import Figure
 from gravgrid.reduction.density import DensityEstimates
 
 

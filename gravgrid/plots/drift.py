@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from matplotlib.figure import Figure
 from pandas import DataFrame
 
+from gravgrid.plots.figures import Figure
 from gravgrid.survey.adjusting import survey_setups
 
 _MOST_IN_LEGEND, _MOST_LABELLED = 10, 60  # loops, and setups

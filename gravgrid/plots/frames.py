@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from pyproj import CRS
 
 from gravgrid.geometry.crs import map_unit
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid, Transform
 
 
@@ -64,6 +65,16 @@ class Frame(NamedTuple):
     @property
     def tallness(self) -> float:
         return self.aspect * (self.north - self.south) / (self.east - self.west)
+
+    def ground_width(self) -> float:
+        """Metres from west to east, at the scale of the map's middle."""
+        step, x, y = (
+            (self.east - self.west) / 1000,
+            (self.west + self.east) / 2,
+            (self.south + self.north) / 2,
+        )
+        cell = Grid((1, 1), Transform(step, 0, x - step / 2, 0, -step, y + step / 2), self.crs)
+        return 1000 * Georeference.of(cell).cell_sides()[1]
 
     def lattice(self, pixels: int) -> Grid:
         """Cells that are square on the page, with the first row in the north."""

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, TwoSlopeNorm
-from matplotlib.figure import Figure
+from matplotlib.colors import Colormap, Normalize, TwoSlopeNorm
 from matplotlib.transforms import Affine2D
 from pandas import DataFrame
 
@@ -23,10 +22,13 @@ from gravgrid.io.inputs import GridLike, TableLike, as_table
 from gravgrid.io.scheduling import computing
 from gravgrid.plots import points, shading
 from gravgrid.plots.contours import draw_contours
+from gravgrid.plots.figures import Figure
 from gravgrid.plots.inputs import as_map_data, as_relief
+from gravgrid.plots.pages import Page, draw_scale_bar
 from gravgrid.plots.panels import Panel, panels_of
 from gravgrid.plots.rasters import Raster
-from gravgrid.plots.scales import Scale, caption, choose_scale, period_of
+from gravgrid.plots.scales import Scale, checked_colours, choose_scale, period_of
+from gravgrid.plots.words import as_typed, title_of
 from gravgrid.tables.headers import ColumnMap
 from gravgrid.tables.stations import StationTable
 
@@ -34,7 +36,6 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _SHADE_PIXELS = 900
-_MARGINS, _TITLE = (0.9, 1.35, 0.7, 0.4), 0.4  # inches: left, right, bottom and top of a panel
 
 
 def plot_map(
@@ -52,6 +53,8 @@ def plot_map(
     dem_crs: Any = None,
     columns: ColumnMap = None,
     encoding: str | None = None,
+    cmap: str | Colormap | None = None,
+    scale_bar: bool = True,
     progress: bool = False,
 ) -> Figure:
     """Draw a grid, or a table as coloured points, with one panel for each variable.
@@ -68,7 +71,7 @@ def plot_map(
     limits : two floats, optional
         The ends of the colour scale; by default the 1st and 99th percentiles.
     centred : bool, optional
-        Whether the scale diverges from zero; by default for residuals and derivatives.
+        Whether the scale diverges from zero; by default where zero has a meaning.
     contours : float, optional
         The interval, or 0 for none; by default a round one.
     hillshade : xarray.DataArray or path, optional
@@ -85,6 +88,10 @@ def plot_map(
         The table's own names for canonical columns, such as ``{"x": "east"}``.
     encoding : str, optional
         Of a table's file in a legacy code page, such as "cp1250".
+    cmap : str or matplotlib.colors.Colormap, optional
+        By default one that suits the variable.
+    scale_bar : bool, default True
+        Whether to draw one.
     progress : bool, default False
         Whether to draw a bar while computing.
 
@@ -92,6 +99,7 @@ def plot_map(
     -------
     matplotlib.figure.Figure
         One that pyplot does not manage, whose `axes` are the panels. Save it with `savefig`.
+        It shows in a notebook.
 
     Raises
     ------
@@ -105,6 +113,7 @@ def plot_map(
     1
     >>> figure.savefig("survey.png")
     """
+    colours = checked_colours(cmap)
     ends, step = _checked_limits(limits, centred), _checked_step(contours)
     if stations_crs is not None:
         horizontal_crs(stations_crs, "stations_crs")
@@ -122,9 +131,9 @@ def plot_map(
             for frame in {panel.frame for panel in panels}
             if relief is not None
         }
-    figure, all_axes = _page(len(panels), panels[0].frame.tallness, bool(title))
-    for axes, panel in zip(all_axes, panels, strict=True):
-        scale = choose_scale(panel.name, panel.values, centred, ends)
+    page = Page(len(panels), panels[0].frame.tallness, title or "", [one.caption for one in panels])
+    for axes, panel in zip(page.axes, panels, strict=True):
+        scale = choose_scale(panel.name, panel.values, centred, ends, colours)
         _colour_bar(axes, _paint(axes, panel, scale), panel, scale)
         if veils:
             _shade(axes, panel, veils[panel.frame])
@@ -132,13 +141,12 @@ def plot_map(
             _mark(axes, *points.marks(marked, stations_crs, panel.frame))
         panel.frame.dress(axes)
         if len(panels) > 1:
-            axes.set_title(caption(panel.name), fontsize=11, parse_math=False)
-        _contour(axes, panel, scale, step)
-    if title:
-        figure.suptitle(
-            title, y=1 - 0.18 / figure.get_figheight(), fontsize=13, parse_math=False, wrap=True
-        )
-    return figure
+            axes.set_title(title_of(panel.name), fontsize=11, **as_typed(panel.name))
+        if scale_bar:
+            draw_scale_bar(axes, panel.frame)
+        key = ". ".join(filter(None, [_contour(axes, panel, scale, step), _voids(panel, scale)]))
+        page.write_note(axes, panel.frame, [key, panel.caption])
+    return page.figure
 
 
 def _checked_limits(limits: Any, centred: bool | None) -> tuple[float, float] | None:
@@ -167,29 +175,6 @@ def _checked_step(contours: Any) -> float | None:
     return step
 
 
-def _page(count: int, tallness: float, has_title: bool) -> tuple[Figure, list[Axes]]:
-    """Panels in the rows and columns that come nearest to a page 1.4 times as wide as high."""
-    columns = min(
-        range(1, count + 1),
-        key=lambda n: (
-            abs(math.log(n / (math.ceil(count / n) * tallness * 1.4))) + 0.3 * (-count % n)
-        ),
-    )
-    rows, side = math.ceil(count / columns), 6.0 if count == 1 else 4.8
-    width, height = max(side / max(tallness, 1), 1.5), max(side * min(tallness, 1), 1.5)
-    # Margins are fixed, since the layout engines misjudge axes of a fixed aspect.
-    left, right, bottom, top = _MARGINS
-    across, down = left + width + right, bottom + height + (top if count > 1 else 0.2)
-    page = columns * across, rows * down + (_TITLE if has_title else 0)
-    figure, all_axes = Figure(figsize=page), []
-    for index in range(count):
-        x, y = index % columns * across + left, (rows - 1 - index // columns) * down + bottom
-        all_axes.append(
-            figure.add_axes((x / page[0], y / page[1], width / page[0], height / page[1]))
-        )
-    return figure, all_axes
-
-
 def _paint(axes: Axes, panel: Panel, scale: Scale) -> ScalarMappable:
     norm = Normalize(scale.low, scale.high)
     if scale.is_centred and scale.low != -scale.high:
@@ -199,6 +184,7 @@ def _paint(axes: Axes, panel: Panel, scale: Scale) -> ScalarMappable:
         size = float(np.clip(40_000 / panel.values.size, 1, 45))
         style |= {"edgecolors": "0.25", "linewidths": 0.25 * (size > 8), "rasterized": True}
         return axes.scatter(*panel.where, size, panel.values, zorder=2, **style)
+    axes.set_facecolor(scale.void()[1])
     a, b, c, d, e, f = panel.where.transform
     rows, columns = panel.where.shape
     style["transform"] = (
@@ -215,7 +201,8 @@ def _colour_bar(axes: Axes, painted: ScalarMappable, panel: Panel, scale: Scale)
     across, height = max(tallness, 1), max(0.3 / tallness, 1)
     inset = axes.inset_axes((1 + 0.03 * across, (1 - height) / 2, 0.035 * across, height))
     bar = axes.figure.colorbar(painted, cax=inset, extend=scale.extend)
-    bar.set_label(caption(panel.name, panel.units), parse_math=False)
+    label = title_of(panel.name) + (f" ({panel.units})" if panel.units else "")
+    bar.set_label(label, **as_typed(label))
     inset.set_yscale("linear")
     inset.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 7))
     inset.tick_params(labelsize=9)
@@ -238,22 +225,14 @@ def _mark(axes: Axes, x: Floats, y: Floats) -> None:
     axes.scatter(x, y, size, "k", edgecolors="w", lw=size**0.5 / 7, zorder=2.5, rasterized=True)
 
 
-def _contour(axes: Axes, panel: Panel, scale: Scale, step: float | None) -> None:
+def _contour(axes: Axes, panel: Panel, scale: Scale, step: float | None) -> str:
     # Where a direction wraps round, every contour would crowd along the seam.
     if step == 0 or not isinstance(panel.where, Grid) or period_of(panel.name):
-        return
-    if note := draw_contours(
-        axes, Raster(panel.values, panel.where), panel.frame.unit, scale, step
-    ):
-        axes.annotate(
-            f"{note} {panel.units}".strip(),
-            (1, 0),
-            (0, -20 if panel.frame.is_geographic else -34),
-            xycoords="axes fraction",
-            textcoords="offset points",
-            ha="right",
-            va="top",
-            fontsize=8,
-            color="0.3",
-            parse_math=False,
-        )
+        return ""
+    note = draw_contours(axes, Raster(panel.values, panel.where), panel.frame.unit, scale, step)
+    return note and f"{note} {panel.units}".strip().replace(" °", "°")
+
+
+def _voids(panel: Panel, scale: Scale) -> str:
+    has_some = isinstance(panel.where, Grid) and np.isnan(panel.values).any()
+    return f"No data in {scale.void()[0]}" if has_some else ""

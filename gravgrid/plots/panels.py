@@ -11,12 +11,15 @@ from xarray import DataArray, Dataset
 
 from gravgrid.errors import InputError, option, warn
 from gravgrid.fields.inputs import as_field
+from gravgrid.fields.records import Surface, inherited, reduction_of
 from gravgrid.geometry.grid import Floats, Grid
 from gravgrid.grids.labels import grid_of, source_of
 from gravgrid.plots import points
 from gravgrid.plots.frames import Frame
 from gravgrid.plots.rasters import reduced
 from gravgrid.plots.scales import period_of
+from gravgrid.plots.words import caption_of, symbol_of
+from gravgrid.tables.cells import record_of
 from gravgrid.tables.stations import StationTable
 
 MOST_PANELS = 16
@@ -30,6 +33,7 @@ class Panel(NamedTuple):
     values: Floats
     where: Grid | tuple[Floats, Floats]
     frame: Frame
+    caption: str
 
 
 def panels_of(
@@ -77,9 +81,11 @@ def _of_grid(array: DataArray) -> Panel:
     values, grid = reduced(array, average=period_of(name) is None)
     if name in ("z", "value", "Band1"):
         name = str(array.attrs.get("long_name") or name)
-    return Panel(
-        name, str(array.attrs.get("units", "")), values, grid, Frame.of_grid(grid_of(array))
+    units, caption = (
+        symbol_of(str(array.attrs.get("units", ""))),
+        caption_of(name, inherited(array) | Surface.of(array).attrs),
     )
+    return Panel(name, units, values, grid, Frame.of_grid(grid_of(array)), caption)
 
 
 def _of_table(
@@ -92,4 +98,8 @@ def _of_table(
     names = names or [points.default_column(columns)]
     columns.complete(*names)
     values = {points.plain_name(name): columns.numbers(name)[placed] for name in names}
-    return [Panel(name, points.units_of(name), values[name], where, frame) for name in values]
+    record, panels = record_of(columns.table), []
+    for name in values:
+        caption = caption_of(name, reduction_of(name, record))
+        panels.append(Panel(name, points.units_of(name), values[name], where, frame, caption))
+    return panels

@@ -1,52 +1,63 @@
-"""What a quantity is called on a map, and the colours that suit it."""
+"""The colours that suit a quantity."""
 
 from __future__ import annotations
 
 import math
 import re
-from typing import Literal, NamedTuple
+from difflib import get_close_matches
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import Colormap, to_rgb
 
+from gravgrid.errors import InputError, option
 from gravgrid.geometry.grid import Floats
 
 _SIGNED = re.compile(
-    r"residual|derivative|elkins|rosenbach|^vertical(_gradient)?$|^w([xyz]{2}|delta)$"
+    r"residual|derivative|elkins|rosenbach|^(vertical(_gradient)?|tilt|w([xyz]{2}|delta)|xi|eta)$"
+    r"|^g_([en]|[enz]{2})$"
 )
-_PROPER = re.compile(r"bouguer|bullard b|elkins|rosenbach")
-_SPELLINGS = {"free air": "free-air", "dem height": "DEM height"}
-_FIELDS = {
-    "elkins": "Elkins second derivative",
-    "rosenbach": "Rosenbach second derivative",
-    "vertical": "vertical gradient",
-    "upward": "upward continuation",
-    "wdelta": "WΔ",
-}
+# Zero means balance in these, but a small survey may lie wholly to one side of it.
+_BALANCED = re.compile(r"free.air.anomaly|isostatic.anomaly|disturbance")
 _SEQUENTIAL, _DIVERGING, _CYCLIC = "viridis", "RdBu_r", "twilight"
 _CLIPPED = 1  # per cent of the values, at each end
+_VOIDS = {"white": "white", "grey": "0.55", "black": "black", "pink": "hotpink"}
+_DISTINCT = 0.2  # between two colours, in a cube of side 1
 
 
 class Scale(NamedTuple):
-    colours: str
+    colours: Colormap
     low: float
     high: float
     extend: Literal["neither", "min", "max", "both"] = "neither"
+    is_centred: bool = False
+    is_cyclic: bool = False
 
-    @property
-    def is_centred(self) -> bool:
-        return self.colours == _DIVERGING
+    def void(self) -> tuple[str, str]:
+        """The name and the value of a colour that no number has."""
+        used = self.colours(np.linspace(0, 1, 64))[:, :3]
+        gaps = {
+            key: np.linalg.norm(used - to_rgb(one), axis=1).min() for key, one in _VOIDS.items()
+        }
+        name = max(gaps, key=lambda key: min(gaps[key], _DISTINCT))
+        return name, _VOIDS[name]
 
-    @property
-    def is_cyclic(self) -> bool:
-        return self.colours == _CYCLIC
+    def is_dark(self, values: Floats) -> Any:
+        shares = (values - self.low) / (self.high - self.low)
+        return (self.colours(shares)[:, :3] @ [0.3, 0.6, 0.1] < 0.38) & (not self.is_centred)
 
 
-def caption(name: str, units: str = "") -> str:
-    """Such as "Complete Bouguer anomaly (mGal)"."""
-    words = _PROPER.sub(lambda found: found[0].title(), _FIELDS.get(name, name).replace("_", " "))
-    for plain, spelled in _SPELLINGS.items():
-        words = words.replace(plain, spelled)
-    return words[:1].upper() + words[1:] + (f" ({units})" if units else "")
+def checked_colours(cmap: Any) -> Colormap | None:
+    if cmap is None or isinstance(cmap, Colormap):
+        return cmap
+    names = {name.lower(): name for name in colormaps}
+    if (name := str(cmap).lower()) in names:
+        return colormaps[cmap if cmap in colormaps else names[name]]
+    close = [names[one] for one in get_close_matches(name, names)] or [_SEQUENTIAL, _DIVERGING]
+    raise InputError(
+        f"{option('cmap')} is {cmap!r}. Give one of Matplotlib's names, such as {' or '.join(close)}."
+    )
 
 
 def period_of(name: str) -> float | None:
@@ -57,18 +68,29 @@ def period_of(name: str) -> float | None:
 
 
 def choose_scale(
-    name: str, values: Floats, centred: bool | None, limits: tuple[float, float] | None
+    name: str,
+    values: Floats,
+    centred: bool | None,
+    limits: tuple[float, float] | None,
+    colours: Colormap | None,
 ) -> Scale:
     known = values[np.isfinite(values)]
     if (period := period_of(name)) and not centred:
         start = -period / 2 if known.min() < 0 else 0.0
-        return Scale(_CYCLIC, *(limits or (start, start + period)))
+        return Scale(
+            colours or colormaps[_CYCLIC], *(limits or (start, start + period)), is_cyclic=True
+        )
     if centred is None:
-        centred = bool(_SIGNED.search(name.lower())) and (not limits or limits[0] < 0 < limits[1])
+        low, high = limits or _robust_limits(known, False)
+        is_signed = _SIGNED.search(name.lower())
+        centred = bool(is_signed and not limits) or bool(
+            (is_signed or _BALANCED.search(name.lower())) and low < 0 < high
+        )
     low, high = limits or _robust_limits(known, centred)
     below, above = int(known.min() < low), int(known.max() > high)
     extend = (("neither", "max"), ("min", "both"))[below][above]
-    return Scale(_DIVERGING if centred else _SEQUENTIAL, low, high, extend)  # type: ignore[arg-type]
+    colours = colours or colormaps[_DIVERGING if centred else _SEQUENTIAL]
+    return Scale(colours, low, high, extend, centred)  # type: ignore[arg-type]
 
 
 def _robust_limits(known: Floats, centred: bool) -> tuple[float, float]:

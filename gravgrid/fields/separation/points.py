@@ -31,6 +31,15 @@ def whole_circle(cells: float) -> Floats:
     return on_circles([1.0], [int(np.clip(4 * math.ceil(math.pi * cells / 2), *_CIRCLE_POINTS))])
 
 
+def whole_rings(counts: Sequence[int], cells: float) -> list[int]:
+    """Counts in the same proportion, for points about a cell apart. The first ring has so many."""
+    wanted = max(2 * math.pi * cells * (ring + 1) / count for ring, count in enumerate(counts))
+    times = np.clip(
+        math.ceil(wanted), _CIRCLE_POINTS[0] // 4, max(_CIRCLE_POINTS[1] // sum(counts), 16)
+    )
+    return [count * int(times) for count in counts]
+
+
 def whole_disc(cells: float) -> Floats:
     """Points that stand for equal areas of the unit disc, and have its mean squared radius."""
     edges = np.arange(np.clip(math.ceil(cells), *_DISC_RINGS) + 1)

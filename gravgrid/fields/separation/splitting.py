@@ -17,10 +17,10 @@ from numpy.typing import NDArray
 
 from gravgrid.checks import as_number, check_choice, check_whole
 from gravgrid.errors import InputError, MissingCrsError, option, options_called
-from gravgrid.fields.inputs import as_field
-from gravgrid.fields.records import name_of, record
+from gravgrid.fields.inputs import as_field, with_units
+from gravgrid.fields.records import Surface, inherited, name_of, record
 from gravgrid.fields.separation import polynomial
-from gravgrid.fields.separation.points import on_circles, whole_circle, whole_disc
+from gravgrid.fields.separation.points import on_circles, whole_circle, whole_disc, whole_rings
 from gravgrid.fields.separation.rings import RingMean
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
@@ -52,13 +52,14 @@ def separate(
     *,
     method: str = ...,
     rings: int | None = ...,
-    points: int | Sequence[int] | NDArray[Any] | None = ...,
+    points: int | str | Sequence[int] | NDArray[Any] | None = ...,
     degree: int | None = ...,
     stations: None = ...,
     variable: str | int | None = ...,
     crs: Any = ...,
     columns: ColumnMap = ...,
     encoding: str | None = ...,
+    units: str | None = ...,
     progress: bool = ...,
 ) -> xr.Dataset: ...
 @overload
@@ -68,13 +69,14 @@ def separate(
     *,
     method: str = ...,
     rings: int | None = ...,
-    points: int | Sequence[int] | NDArray[Any] | None = ...,
+    points: int | str | Sequence[int] | NDArray[Any] | None = ...,
     degree: int | None = ...,
     stations: TableLike,
     variable: str | int | None = ...,
     crs: Any = ...,
     columns: ColumnMap = ...,
     encoding: str | None = ...,
+    units: str | None = ...,
     progress: bool = ...,
 ) -> DataFrame: ...
 def separate(
@@ -83,13 +85,14 @@ def separate(
     *,
     method: str = "rings",
     rings: int | None = None,
-    points: int | Sequence[int] | NDArray[Any] | None = None,
+    points: int | str | Sequence[int] | NDArray[Any] | None = None,
     degree: int | None = None,
     stations: TableLike | None = None,
     variable: str | int | None = None,
     crs: Any = None,
     columns: ColumnMap = None,
     encoding: str | None = None,
+    units: str | None = None,
     progress: bool = False,
 ) -> xr.Dataset | DataFrame:
     """Split a field into `regional` and `residual`, which add up to it.
@@ -106,8 +109,9 @@ def separate(
         needs no radius) or "continuation".
     rings : int, optional
         How many circles, at 1, 2, 3... times the radius; 3 by default.
-    points : int or sequence of int, optional
-        The readings on each circle, or one count for all; by default 4, 4, then 8.
+    points : int, sequence of int or "all", optional
+        The readings on each circle, or one count for all; by default 4, 4, then 8. "all" reads
+        whole circles, with those weights.
     degree : int, optional
         Of the polynomial; 1 by default.
     stations : pandas.DataFrame or path, optional
@@ -121,6 +125,8 @@ def separate(
         The table's own names for canonical columns, such as ``{"x": "east"}``.
     encoding : str, optional
         Of a table's file in a legacy code page, such as "cp1250".
+    units : str, optional
+        Overrides the grid's own. One that has none is taken as mGal, with a warning.
     progress : bool, default False
         Whether to draw a bar while computing. For a lazy result, give it to `write_grid`.
 
@@ -148,13 +154,19 @@ def separate(
     georef = Georeference.of(grid_of(field))
     if "radius" in settings:
         _check_radius(settings["radius"], georef, source_of(field))
-    attrs = record(
-        units=field.attrs.get("units") or "mGal",
-        **settings,
-        source=name_of(field),
-        variable=field.name,
-        input_variable=variable,
-        input_crs=grid_crs,
+    field = with_units(field, units)
+    attrs = (
+        inherited(field)
+        | Surface.of(field).attrs
+        | record(
+            units=field.attrs["units"],
+            **settings,
+            source=name_of(field),
+            variable=field.name,
+            input_variable=variable,
+            input_crs=grid_crs,
+            input_units=units,
+        )
     )
     if stations is None:
         with computing(progress=progress):
@@ -196,6 +208,13 @@ def _settings(method: str, radius: Any, rings: Any, points: Any, degree: Any) ->
         )
     if method != "rings":
         return {"method": method, "radius": radius}
+    if isinstance(points, str) and points.lower() == "all":
+        return {
+            "method": method,
+            "radius": radius,
+            "rings": len(_counts(rings, None)),
+            "points": "all",
+        }
     counts = _counts(rings, points)
     return {"method": method, "radius": radius, "rings": len(counts), "points": counts}
 
@@ -247,7 +266,7 @@ def _separated(
     elif settings["method"] == "polynomial":
         parts = _tiled(reader, name, _fitting(reader, settings["degree"], name, fit_now))
     else:
-        mean = RingMean(reader, georef, _points(georef, settings))
+        mean = RingMean(reader, georef, _points(georef, settings), source_of(grid))
         parts = _tiled(reader, name, {f"{name}-regional": DataNode(f"{name}-regional", mean)})
     if not grid.chunks:
         parts = _computed(parts)
@@ -269,6 +288,10 @@ def _computed(parts: list[da.Array]) -> list[Any]:
 def _points(georef: Georeference, settings: dict[str, Any]) -> Floats:
     radius: float = settings["radius"]
     if counts := settings.get("points"):
+        if counts == "all":
+            counts = whole_rings(
+                _counts(settings["rings"], None), radius / min(georef.cell_sides())
+            )
         return on_circles([radius * (ring + 1) for ring in range(len(counts))], counts)
     layout = whole_circle if settings["method"] == "griffin" else whole_disc
     return radius * layout(radius / min(georef.cell_sides()))

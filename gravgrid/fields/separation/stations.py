@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gravgrid.errors import InputError, option, warn
-from gravgrid.fields.records import record
+from gravgrid.fields.records import Surface, record
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.grids.labels import grid_of, source_of
 from gravgrid.grids.sampling import Sampler
@@ -41,7 +41,13 @@ class Stations:
             )
         self._crs, self._files = crs, files_of(table, grid)
         self._origin, name = "grid", str(grid.name)
-        if grid.name is not None and self._columns.has(name):
+        has_own = grid.name is not None and self._columns.has(name)
+        if has_own and Surface.of(grid) != Surface():
+            warn(
+                f"{source_of(grid)} lies above the ground, and the {name} of {self._columns.source} "
+                "on it. The residual is the grid's, over each station."
+            )
+        elif has_own:
             self._origin, self._values = "table", self._columns.numbers(name)
             self._columns.complete(name)
 

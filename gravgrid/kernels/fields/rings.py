@@ -10,9 +10,9 @@ from gravgrid.kernels.compile import inline, kernel
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 
-_FEWEST_READINGS = 3
-_WORST_GAIN = 3.0  # the noise of a fitted value, over that of one reading
+_RUN = 128  # cells that are counted at one offset
 
 
 class Offsets(NamedTuple):
@@ -101,99 +101,31 @@ def add_readings(field: NDArray[Any], offsets: Offsets, sums: Floats) -> None:
 
 
 @inline
-def _mix_known(first: float, second: float, share: float) -> float:
-    """A void that has no weight does no harm."""
-    if abs(share) < 1e-6:
-        return first
-    return second if abs(share - 1) < 1e-6 else _mix(first, second, share)
-
-
-@inline
-def _reading(field: NDArray[Any], row: float, column: float) -> float:
-    """Bilinear, and carried on straight through the outer half of the cells on the edge."""
-    height, width = field.shape
-    if not (-0.5 <= row <= height - 0.5 and -0.5 <= column <= width - 0.5):
-        return np.nan
-    # Unsigned indices spare Numba's test for negative ones.
-    i, j = np.uint32(min(int(row), height - 2)), np.uint32(min(int(column), width - 2))
-    k, m = np.uint32(i + 1), np.uint32(j + 1)
-    v, u = row - float(i), column - float(j)
-    a, b = np.float64(field[i, j]), np.float64(field[i, m])
-    c, d = np.float64(field[k, j]), np.float64(field[k, m])
-    if math.isnan(a + b + c + d):
-        return _mix_known(_mix_known(a, b, u), _mix_known(c, d, u), v)
-    return _mix(_mix(a, b, u), _mix(c, d, u), v)
-
-
-@inline
-def _trace(offsets: Offsets, row: int, k: int, lines: Floats) -> None:
-    """For each point, where a row reads it between two knots: at column 0, and the rates."""
-    i, share = _between(offsets.rows, row)
-    left, width = offsets.columns[k], offsets.columns[k + 1] - offsets.columns[k]
-    for point in range(len(lines)):
-        down, dv = _along(offsets.down[point], i, share, k)
-        across, du = _along(offsets.across[point], i, share, k)
-        lines[point, 0], lines[point, 1] = row + down - left * dv / width, dv / width
-        lines[point, 2], lines[point, 3] = across - left * du / width, 1 + du / width
-
-
-@inline
-def _add_cell(
-    field: NDArray[Any], lines: Floats, points: Floats, column: int, sums: Floats
-) -> None:
-    n = sx = sy = xx = xy = yy = sg = gx = gy = 0.0
-    for k in range(len(points)):
-        g = _reading(field, lines[k, 0] + column * lines[k, 1], lines[k, 2] + column * lines[k, 3])
-        if not math.isnan(g):
-            x, y = points[k, 0], points[k, 1]
-            n, sx, sy = n + 1, sx + x, sy + y
-            xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
-            sg, gx, gy = sg + g, gx + g * x, gy + g * y
-    terms = n, sx, sy, xx, xy, yy, sg, gx, gy
-    for k in range(len(terms)):
-        sums[k] += terms[k]
+def _count_run(is_missing: Flags, row: float, column: float, enough: int, counts: Any) -> bool:
+    """Returns whether every cell of the run now has enough."""
+    if not (0 <= row < is_missing.shape[0] and -len(counts) < column < is_missing.shape[1]):
+        return False
+    start = math.floor(column)
+    own, found, short = counts[max(-start, 0) :], is_missing[int(row), max(start, 0) :], 0
+    for j in range(min(len(own), len(found))):
+        own[j] += (own[j] < enough) & (not found[j])
+    for j in range(len(counts)):
+        short += counts[j] < enough
+    return not short
 
 
 @kernel
-def add_moments(
-    field: NDArray[Any],
-    offsets: Offsets,
-    points: Floats,
-    cells: Indices,
-    width: int,
-    lines: Floats,
-    moments: Floats,
-) -> None:
-    """At each of `cells`, add 1, x, y, xx, xy, yy, g, gx, gy for the readings g that exist.
-
-    `cells` are ascending flat indices in a tile of this `width`. `lines` is scratch, (point, 4).
-    """
-    start = end = 0
-    for cell in range(len(cells)):
-        if cells[cell] >= end:
-            row, column = divmod(cells[cell], width)
-            k, _ = _between(offsets.columns, column)
-            _trace(offsets, row, k, lines)
-            start = row * width
-            end = start + (offsets.columns[k + 1] if k < len(offsets.columns) - 2 else width)
-        _add_cell(field, lines, points, cells[cell] - start, moments[cell])
-
-
-@inline
-def _plane_at_centre(sums: Floats) -> float:
-    """The least-squares plane through the readings at x = y = 0; NaN if they do not fix it."""
-    n = sums[0]
-    x, y, g = sums[1] / n, sums[2] / n, sums[6] / n
-    # A trace of width lets readings in one line serve a cell on that line, and no other.
-    xx, xy, yy = sums[3] / n - x * x + 1e-12, sums[4] / n - x * y, sums[5] / n - y * y + 1e-12
-    determinant = xx * yy - xy * xy
-    a, b = (yy * x - xy * y) / determinant, (xx * y - xy * x) / determinant
-    if n < _FEWEST_READINGS or (1 + a * x + b * y) / n > _WORST_GAIN**2:
-        return np.nan
-    return float(g - a * (sums[7] / n - g * x) - b * (sums[8] / n - g * y))
-
-
-@kernel
-def fit_planes(cells: Indices, moments: Floats, regional: Floats) -> None:
-    for cell in range(len(cells)):
-        regional[cells[cell]] = _plane_at_centre(moments[cell])
+def count_readings(is_missing: Flags, offsets: Offsets, enough: int, counts: Any) -> None:
+    """Add 1 for each reading beside a value, until a cell has `enough`."""
+    columns = offsets.columns
+    for row in range(counts.shape[0]):
+        knot, share = _between(offsets.rows, row)
+        for left in range(0, counts.shape[1], _RUN):
+            run = counts[row, left : left + _RUN]
+            k, along = _between(columns, left + len(run) // 2)
+            for point in range(len(offsets.down)):
+                down, dv = _along(offsets.down[point], knot, share, k)
+                across, du = _along(offsets.across[point], knot, share, k)
+                y, x = row + down + dv * along + 0.5, left + across + du * along + 0.5
+                if _count_run(is_missing, y, x, enough, run):
+                    break
