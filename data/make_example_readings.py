@@ -24,19 +24,23 @@ GRAVITY = {1: 0.0, 2: -21.42, 3: -48.77, 4: -35.06, 5: 6.31}  # mGal, from stati
 ROUTE, DRIFT, SETUP_NOISE = (1, 2, 3, 4, 5, 1, 4, 2, 5, 3, 1), 0.012, 0.005
 
 
+def setup_lines(station, start, readings):
+    """A minute apart, from so many minutes after the first day began."""
+    for minutes, reading in enumerate(readings, start):
+        clock = pd.Timestamp("2024-05-14") + pd.Timedelta(minutes=minutes)
+        tide = formulas.tide_correction(clock + pd.Timedelta(hours=4), -84.27, 36.58)
+        yield (
+            f"0.0000000 {station:.7f} 0.0000 {reading:.3f} 0.012 0.2 -0.4 0.51 {tide:6.3f} "
+            f"60 0 {clock:%H:%M:%S} {45395 + minutes / 1440:.5f} 0.0000 {clock:%Y/%m/%d}\n"
+        )
+
+
 def main():
     folder, random, lines = Path(__file__).parent, np.random.default_rng(0), []
     for setup, station in enumerate(ROUTE):
         level = 4200 + GRAVITY[station] + random.normal(0, SETUP_NOISE)
-        for minutes in 45 * setup + np.arange(3):
-            clock = pd.Timestamp("2024-05-14 08:00") + pd.Timedelta(minutes=minutes)
-            tide = formulas.tide_correction(clock + pd.Timedelta(hours=4), -84.27, 36.58)
-            reading = level + DRIFT * minutes / 60 + random.normal(0, 0.001)
-            lines.append(
-                f"0.0000000 {station:.7f} 0.0000 {reading:.3f} 0.012 0.2 -0.4 0.51 {tide:6.3f} "
-                f"60 0 {clock:%H:%M:%S} "
-                f"{45395 + (480 + minutes) / 1440:.5f} 0.0000 {clock:%Y/%m/%d}\n"
-            )
+        readings = level + DRIFT * (45 * setup + np.arange(3)) / 60 + random.normal(0, 0.001, 3)
+        lines += setup_lines(station, 480 + 45 * setup, readings)
     (folder / "cg5.txt").write_text(HEADER + "".join(lines))
     places = pd.DataFrame({"station": list(GRAVITY)})
     places[["longitude", "latitude"]] = (

@@ -31,8 +31,8 @@ def ball_anomaly(table):
     return 6.6743e-11 * mass * above / np.hypot(distance, above) ** 3 * 1e5
 
 
-def survey(dem, side=40):
-    random = np.random.default_rng(2026)
+def on_ground(dem, side, random):
+    """One station in each of so many squares a side, whose heights misfit the DEM a little."""
     across, down = (
         np.indices((side, side)).reshape(2, -1) + random.uniform(0.1, 0.9, (2, side**2))
     ) / side
@@ -40,17 +40,25 @@ def survey(dem, side=40):
     for name, axis, share in ("longitude", dem.x.values, across), ("latitude", dem.y.values, down):
         table[name] = (axis.min() + np.ptp(axis) * (0.05 + 0.9 * share)).round(6)
     ground = gravgrid.terrain_correction(dem, table, station_height="dem", radius=100).dem_height
-    table["height"] = height = (ground + random.normal(0, 1.5, len(table))).round(2)
-    terrain = gravgrid.terrain_correction(
-        dem, table, density=DENSITY, method="exact"
-    ).terrain_correction
+    return table.assign(height=(ground + random.normal(0, 1.5, len(table))).round(2))
+
+
+def without_bodies(table, terrain):
+    """The gravity at which the complete Bouguer anomaly is 0."""
+    height = table.height
     topography = (
         formulas.bouguer_slab(height, DENSITY) + formulas.bullard_b(height, DENSITY) - terrain
     )
     normal = formulas.normal_gravity(table.latitude) - formulas.atmospheric_correction(height)
-    normal -= formulas.free_air_correction(height, table.latitude)
-    noise = random.normal(0, NOISE, len(table))
-    return table.assign(gravity=(normal + topography + ball_anomaly(table) + noise).round(3))
+    return normal - formulas.free_air_correction(height, table.latitude) + topography
+
+
+def survey(dem, side=40):
+    random = np.random.default_rng(2026)
+    table = on_ground(dem, side, random)
+    terrain = gravgrid.terrain_correction(dem, table, density=DENSITY, method="exact")
+    gravity = without_bodies(table, terrain.terrain_correction) + ball_anomaly(table)
+    return table.assign(gravity=(gravity + random.normal(0, NOISE, len(table))).round(3))
 
 
 if __name__ == "__main__":

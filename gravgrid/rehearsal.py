@@ -59,7 +59,7 @@ def _reduction() -> None:
 def _fields() -> None:
     anomaly = (_hills() / 100).assign_attrs(crs=_CRS, units="mGal")
     for precision in np.float32, np.float64:
-        separate(anomaly.astype(precision), radius=3000)
+        separate(anomaly.astype(precision), radius=9000)
     level(anomaly, _hills(), 2000)
 
 

@@ -16,8 +16,9 @@ from gravgrid.errors import InputError
 
 if TYPE_CHECKING:
     from gravgrid.options.terrain import TerrainOptions
+    from gravgrid.reduction.grids import GridReduction
     from gravgrid.reduction.job import Reduction
-    from gravgrid.terrain.job import TerrainJob
+    from gravgrid.terrain.job import GridJob, TerrainJob
     from gravgrid.terrain.planning import Plan
 
 _TEDIOUS = 120  # seconds
@@ -66,7 +67,7 @@ class TerrainRun(Run):
 
     def on_either(
         self,
-        job_of: Callable[..., TerrainJob],
+        job_of: Callable[..., Any],
         dems: Any,
         stations: Path | None,
         chosen: TerrainOptions,
@@ -78,9 +79,12 @@ class TerrainRun(Run):
                 job_of(dems, self.read_table(stations, chosen.columns, chosen.encoding), chosen)
             )
 
-    def on_grid(self, job: TerrainJob | Reduction) -> None:
+    def on_grid(self, job: GridJob | GridReduction) -> None:
+        from gravgrid.io.output.files import check_format
+
         if self.output:
             self.check_output(job.files)
+            check_format(self.output, job.grid)
         if self._begins(job):
             finish = (lambda values: self._verified(job, values)) if self.verify else None
             result = job.run()

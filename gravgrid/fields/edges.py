@@ -80,7 +80,7 @@ def _fit(places: Floats, data: Floats, peak: Floats, ceiling: float) -> tuple[fl
     def solve(shift: Floats) -> tuple[Floats, float]:
         pull = _pull(peak + width * shift, *places)
         pull -= planes @ (planes.T @ pull)
-        size = pull @ rough / (pull @ pull)
+        size = float(pull @ rough / (pull @ pull))
         return (rough - size * pull) / norm, size
 
     best = least_squares(lambda at: solve(at)[0], [0, 0, -0.3], bounds=(-1, 1), max_nfev=30)

@@ -40,7 +40,7 @@ def name_of(array: DataArray) -> str:
 
 
 def _reduction_of(name: Any, record: Mapping[Any, Any]) -> dict[str, Any]:
-    """Which quantity a grid or a column is or comes from, and any density and standard behind it."""
+    """The quantity that a grid or a column comes from, and any density and standard behind it."""
     quantity, found = str(record.get("quantity", name)), dict[str, Any]()
     is_anomaly = quantity.endswith("_anomaly") and quantity != "height_anomaly"
     if "density" in record and (_OF_DENSITY.search(quantity) or quantity in FIELDS):

@@ -15,10 +15,11 @@ from gravgrid.errors import InputError
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid, Window
 from gravgrid.grids.labels import grid_of, source_of
-from gravgrid.grids.windows import window_reader
+from gravgrid.grids.windows import states_height_unit, window_reader
 from gravgrid.lineage import files_of
 
 Read = Callable[[Window], NDArray[Any]]
+_MESH = 65  # points along each side of a grid
 _PAST_AN_EDGE = 1e-6  # cells
 _PIECE, _FAR = 1024, 2**30
 
@@ -125,7 +126,10 @@ class Sampler:
         self, array: DataArray, *, bilinear: bool, heights: bool = False, crs: Any = None
     ) -> None:
         self.name, self._bilinear = source_of(array), bilinear
-        self.files = files_of(array)
+        self.files, self.is_taken_as_metres = (
+            files_of(array),
+            heights and not states_height_unit(array),
+        )
         self._georef = Georeference.of(grid_of(array, crs))
         self._reader = window_reader(
             array, heights=heights, dtype=np.float64, period=self._georef.grid.period
@@ -141,6 +145,16 @@ class Sampler:
                 f"{self.name} cannot be placed: either it or the data it goes with has plain "
                 "metres for coordinates, and the other a CRS. Give both a CRS."
             )
+
+    def meets(self, other: Georeference) -> bool:
+        """Whether it shares any ground with that grid, as far as a mesh of points on each shows."""
+        for first, second in (self._georef, other), (other, self._georef):
+            rows, columns = (np.linspace(0.5, size - 0.5, _MESH) for size in first.grid.shape)
+            rows, columns = second.indices(*first.grid.xy(rows[:, None], columns), first.grid.crs)
+            height, width = second.grid.shape
+            if ((rows >= 0) & (rows <= height) & (columns >= 0) & (columns <= width)).any():
+                return True
+        return False
 
     def range(self) -> tuple[float, float]:
         """Of all its values, from one piece at a time."""

@@ -136,3 +136,8 @@ def metres_per_value(array: DataArray) -> float:
     if not is_stated(unit):
         unit = vertical_unit(declared_crs(array), source)
     return height_scale(unit, source)
+
+
+def states_height_unit(array: DataArray) -> bool:
+    unit = array.attrs.get("units")
+    return is_stated(unit) or is_stated(vertical_unit(declared_crs(array), source_of(array)))

@@ -41,6 +41,11 @@ class LayerMaterials(Materials):
             )
         return [1.0] * (high > 0) + [-1.0] * (low < 0), max(-low, high)
 
+    def _say_apart(self, name: str, message: str) -> None:
+        if name != "water_surface":  # without the others, the layer has no mass
+            raise InputError(message)
+        super()._say_apart(name, message)
+
     def standing(self, top: Singles) -> Singles:
         if self._options.height is not None:
             return np.full_like(top, self._options.height)
@@ -80,7 +85,7 @@ class LayerMaterials(Materials):
         densities = self.densities(dem, window)
         _warn_of_gaps(self.density, np.isnan(densities) & has_top)
         density = dem.weights(window, heights, 1.0) * np.fmax(densities * np.float32(sign), 0)
-        is_on_datum = not is_top and isinstance(self._base, float)  # as the Bouguer slab's foot is
+        is_on_datum = not is_top and self._base == 0  # as the Bouguer slab's foot is
         return SheetWindow(
             heights if is_on_datum else self.above_datum(dem, window, heights), density
         )

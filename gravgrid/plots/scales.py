@@ -56,7 +56,7 @@ def checked_colours(cmap: Any) -> Colormap | None:
         return colormaps[cmap if cmap in colormaps else names[name]]
     close = [names[one] for one in get_close_matches(name, names)] or [_SEQUENTIAL, _DIVERGING]
     raise InputError(
-        f"{option('cmap')} is {cmap!r}. Give one of Matplotlib's names, such as {' or '.join(close)}."
+        f"{option('cmap')} is {cmap!r}. Give a name of Matplotlib's, like {' or '.join(close)}."
     )
 
 

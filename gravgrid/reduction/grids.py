@@ -55,10 +55,10 @@ class GridReduction(Reduction):
         of_dem = options if gravity is None else replace(options, variable=None)
         self._job = GridJob(dem, of_dem, self._gravity, options.crs)
         super().__init__(options, self._job)
-        self.files, self.names = self._job.files, self._checked_names()
+        self.grid, self.files, self.names = self._job.grid, self._job.files, self._checked_names()
         if options.distant:
-            check_on_earth("the grid", self._job.targets.grid.crs, option("distant"))
-        if self._job.targets.grid.crs is None and options.latitude is None:
+            check_on_earth("the grid", self.grid.crs, option("distant"))
+        if self.grid.crs is None and options.latitude is None:
             raise InputError(
                 "The grid is in plain metres, but normal gravity needs a latitude. "
                 f"Give {option('latitude')}."

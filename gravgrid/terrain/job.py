@@ -217,7 +217,8 @@ class GridJob(TerrainJob):
         # The input lends its own coordinates, unless the result runs on past them.
         has_coordinates = grid is not None and cells.window.contains(self.window)
         self._template = grid[self.window.slices] if grid is not None and has_coordinates else None
-        self.targets = GridTargets(self.model, cells.crop(self.window))
+        self.grid = cells.crop(self.window)
+        self.targets = GridTargets(self.model, self.grid)
 
     def _within_bounds(self, cells: Grid) -> Window:
         if self.options.bounds is None:

@@ -81,7 +81,8 @@ class Continued:
             blocks = Blocks(cells[:, 1:], 0, self._moments(level, needed))
         found = Level(np.empty(whole.shape), np.zeros(whole.shape, bool))
         fit_level(blocks, _WEIGHTS, _TRUST, coarser, is_due, found)
-        return Level(*(part[nodes.within(whole)].copy() for part in found))
+        at = nodes.within(whole)
+        return Level(found.values[at].copy(), found.is_near[at].copy())
 
     def _moments(self, level: int, blocks: Window) -> Floats:
         moments, name = np.zeros((*blocks.shape, MOMENTS)), (self._reader.token, self._origin)

@@ -44,8 +44,8 @@ class Stations:
         has_own = grid.name is not None and self._columns.has(name)
         if has_own and Surface.of(grid) != Surface():
             warn(
-                f"{source_of(grid)} lies above the ground, and the {name} of {self._columns.source} "
-                "on it. The residual is the grid's, over each station."
+                f"{source_of(grid)} lies above the ground, and the {name} of "
+                f"{self._columns.source} on it. The residual is the grid's, over each station."
             )
         elif has_own:
             self._origin, self._values = "table", self._columns.numbers(name)

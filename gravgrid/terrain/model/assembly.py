@@ -134,6 +134,7 @@ class Model:
         must_wait = not in_task and any(dem.needs_dask for dem in self.dems)
         if self.glances or must_wait or self.body != TOPOGRAPHY or not self.dems:
             return
+        self.materials.check_beside(self.dems)
         glances = list(map(glance_at, self.dems))
         check_not_void(self.dems, glances, may_be=self.options.voids == "sea-level")
         for fine, coarse, how in compare(self.dems):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple, cast
 
@@ -11,11 +11,12 @@ import numpy as np
 from gravgrid.checks import DENSEST, LIGHTEST
 from gravgrid.constants import ROCK_DENSITY
 from gravgrid.errors import InputError, option, warn
+from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Window
 from gravgrid.grids.sampling import Sampler
 from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.model.airy import Airy
-from gravgrid.terrain.model.heights import DEEPEST
+from gravgrid.terrain.model.heights import DEEPEST, Heights
 from gravgrid.terrain.model.nesting import NestedDem
 from gravgrid.terrain.model.sheets import Sheet, SheetWindow, Singles
 
@@ -39,12 +40,32 @@ class Materials:
     def __init__(self, options: TerrainOptions, key: str) -> None:
         """`key` identifies the model."""
         grids = options.grids
+        self._grids = {
+            key: grids[key] for key in ("density", "water_surface", "base") if key in grids
+        }
         self.density = grids.get("density") or cast(float, options.density)
         self.water_surface, self.geoid = grids.get("water_surface"), grids.get("geoid")
         self.sea, self.water_density = options.sea, options.water_density
         self._has_own_water = options.has_water
         # Sectors average each material's heights, and a warp may lift the bed out of the water.
         self._keeps_bed_apart = bool(options.chart) or options.station_height != "dem"
+
+    def check_beside(self, dems: Sequence[Heights]) -> None:
+        """That the other grids lie on the DEMs, and that their unit is beyond doubt."""
+        in_feet = [dem.name for dem in dems if dem.stored_unit != "m"]
+        for name, grid in self._grids.items():
+            if not any(grid.meets(Georeference.of(dem.grid)) for dem in dems):
+                self._say_apart(
+                    name, f"{grid.name} lies wholly outside {dems[0].name}. Check its CRS."
+                )
+            if in_feet and grid.is_taken_as_metres:
+                warn(
+                    f"{grid.name} states no unit and is taken as metres, though {in_feet[0]} is "
+                    "not in metres. If it is in feet, convert it or give its band that unit."
+                )
+
+    def _say_apart(self, name: str, message: str) -> None:
+        warn(message)
 
     def has_water(self, dem: NestedDem) -> bool:
         return self._has_own_water or dem.meets_world_sea
