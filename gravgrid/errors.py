@@ -7,7 +7,7 @@ import re
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -68,6 +68,13 @@ class NotARasterError(InputError):
 def either(flag: str, argument: str) -> str:
     """Part of a message: the first on the command line, the second in Python."""
     return f"\x02{flag}\x1f{argument}\x03"
+
+
+def listing(names: Iterable[object], limit: int = 8, count: int | None = None) -> str:
+    """Such as "A, B and 40 more". With the `count` of all, the first `limit` names will do."""
+    spelled = list(map(str, names))
+    more = (len(spelled) if count is None else count) - limit
+    return ", ".join(spelled[:limit]) + f" and {more} more" * (more > 0)
 
 
 def option(name: str, value: object = None) -> str:

@@ -9,7 +9,11 @@ import click
 
 import gravgrid
 from gravgrid.cli import options
+from gravgrid.cli.flags import flag
 from gravgrid.cli.runs import Run
+from gravgrid.options.terrain import TerrainOptions
+
+_OF_DEM = ("dem_crs", "dem_units", "dem_nodata")
 
 
 @click.command("level")
@@ -29,7 +33,7 @@ from gravgrid.cli.runs import Run
 @options.variable
 @options.crs
 @options.units
-@options.dem_description
+@options.together(*(flag(name, TerrainOptions.declarations()[name]) for name in _OF_DEM))
 @options.compress
 @options.workers
 @options.scheduler

@@ -60,7 +60,7 @@ class _LazyGroup(click.Group):
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="gravgrid")
 def cli() -> None:
-    """Gravity terrain corrections from digital elevation models."""
+    """Gravity from field readings to anomaly maps, with terrain corrections from DEMs."""
 
 
 def _reuse_freed_memory() -> None:

@@ -24,7 +24,7 @@ output = click.option(
     "-o",
     "--output",
     required=True,
-    type=click.Path(path_type=Path, readable=False),
+    type=GRID,
     help="The file to write; its suffix picks the format.",
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
@@ -78,27 +78,5 @@ compress = click.option(
 )
 
 
-def optional(name: str, kind: Any, text: str) -> Decorator:
-    """An option that is None unless given. `kind` is a type, or a list of choices."""
-    flag = "--" + name.replace("_", "-")
-    if kind is bool:
-        return click.option(flag, is_flag=True, default=None, help=text)
-    return click.option(
-        flag, type=click.Choice(kind) if isinstance(kind, list) else kind, help=text
-    )
-
-
 def together(*decorators: Decorator) -> Decorator:
     return lambda command: reduce(lambda inner, outer: outer(inner), decorators[::-1], command)
-
-
-dem_description = together(
-    *(
-        click.option(f"--dem-{name}", multiple=True, metavar=f"[FILE=]{word}", help=text)
-        for name, word, text in (
-            ("crs", "CRS", "The DEM's CRS, or 'local' for plain metres.  [default: the file's]"),
-            ("units", "UNIT", "Its unit of height: m, ft or us-ft.  [default: the file's, or m]"),
-            ("nodata", "NUMBER", "A value that marks its voids."),
-        )
-    )
-)

@@ -29,14 +29,14 @@ def _counts(text: str) -> list[int] | str:
 @options.output
 @click.option("--radius", type=float, metavar="METRES", help="Near the depth of the sources.")
 @click.option("--method", type=click.Choice(_METHODS), default="rings", show_default=True)
-@options.optional("rings", int, "How many rings, at 1, 2, 3... radii.  [default: 3]")
+@click.option("--rings", type=int, help="How many rings, at 1, 2, 3... radii.  [default: 3]")
 @click.option(
     "--points",
     type=_counts,
     metavar="N,...|all",
     help="On each ring; all for whole circles.  [default: 4,4,8]",
 )
-@options.optional("degree", int, "Of the polynomial.  [default: 1]")
+@click.option("--degree", type=int, help="Of the polynomial.  [default: 1]")
 @click.option("--stations", type=options.GRID, metavar="TABLE", help="Give values at these too.")
 @click.option(
     "--stations-output",

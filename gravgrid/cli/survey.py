@@ -87,7 +87,11 @@ def _for_meters(
     "--timezone", metavar="ZONE", help="Of times that state none: UTC, Europe/Budapest, +02:00."
 )
 @_for_meters("clock", "HOURS", _number_or_word, "Added to the times, if the clock was wrong.")
-@options.optional("date_order", ["day-first", "month-first"], "For dates such as 03/04/2024.")
+@click.option(
+    "--date-order",
+    type=click.Choice(["day-first", "month-first"]),
+    help="For dates such as 03/04/2024.",
+)
 @click.option("--setups", type=options.GRID, metavar="TABLE", help="Also write each setup's terms.")
 @click.option("--plot", type=options.GRID, metavar="PNG|PDF", help="Also draw the drift.")
 @options.crs

@@ -45,6 +45,13 @@ def horizontal_crs(crs: Any, name: str = "crs") -> CRS:
         return horizontal(parse_crs(crs))
 
 
+def same_crs(first: CRS | None, second: CRS | None) -> bool:
+    """Whatever the order of their axes. None, for plain metres, matches only itself."""
+    if first is second or first is None or second is None:
+        return first is second
+    return first.equals(second, ignore_axis_order=True)
+
+
 def map_unit(crs: CRS) -> float:
     """Metres, or radians if the CRS is geographic, per unit of x and y."""
     return float(crs.axis_info[0].unit_conversion_factor)

@@ -14,6 +14,7 @@ from pyproj import CRS, Geod, Transformer
 from gravgrid.checks import Bounds
 from gravgrid.constants import EARTH_RADIUS
 from gravgrid.errors import InputError, option
+from gravgrid.geometry.crs import map_unit, same_crs
 from gravgrid.geometry.grid import Floats, Grid, Window
 
 _PANELS = 32  # along each side of a window, when searching it
@@ -30,7 +31,7 @@ def angles_of(x: Floats, y: Floats, crs: CRS) -> tuple[Floats, Floats]:
     datum = crs.geodetic_crs
     assert datum is not None
     longitude, latitude = transformer(crs, datum).transform(x, y)
-    radians, meridian = datum.axis_info[0].unit_conversion_factor, datum.prime_meridian
+    radians, meridian = map_unit(datum), datum.prime_meridian
     start = meridian.longitude * float(meridian.unit_conversion_factor) if meridian else 0.0
     return np.multiply(longitude, radians) + start, np.multiply(latitude, radians)
 
@@ -92,9 +93,9 @@ class Georeference:
         if not (self.datum and self.datum.ellipsoid and self.grid.crs):
             raise InputError(f"The CRS has no ellipsoid. Give a full one with {option('dem_crs')}.")
         major, minor = self.datum.ellipsoid.semi_major_metre, self.datum.ellipsoid.semi_minor_metre
-        is_own = self.grid.crs.equals(self.datum, ignore_axis_order=True)
+        is_own = same_crs(self.grid.crs, self.datum)
         way = None if is_own else transformer(self.grid.crs, self.datum)
-        return major, 1 - (minor / major) ** 2, self.datum.axis_info[0].unit_conversion_factor, way
+        return major, 1 - (minor / major) ** 2, map_unit(self.datum), way
 
     @property
     def eccentricity2(self) -> float:
@@ -124,12 +125,12 @@ class Georeference:
     def indices(self, x: ArrayLike, y: ArrayLike, crs: CRS | None) -> tuple[Floats, Floats]:
         """Fractional rows and columns of coordinates in `crs`, in the grid's turn of longitude."""
         grid = self.grid
-        if crs and grid.crs and not crs.equals(grid.crs, ignore_axis_order=True):
+        if crs and grid.crs and not same_crs(crs, grid.crs):
             x, y = transformer(crs, grid.crs).transform(x, y)
         with np.errstate(invalid="ignore"):
             if grid.crs and grid.is_geographic:
                 middle, _ = grid.xy(grid.shape[0] / 2, grid.once_round.right / 2)
-                turn = 2 * math.pi / grid.crs.axis_info[0].unit_conversion_factor
+                turn = 2 * math.pi / map_unit(grid.crs)
                 x = np.asarray(x) - turn * np.round((np.asarray(x) - middle) / turn)
             return grid.index(x, y)
 

@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
+from gravgrid.geometry.crs import map_unit, same_crs
+
 Floats = NDArray[np.float64]
 
 
@@ -117,8 +119,7 @@ class Grid:
         """If its columns follow the meridians."""
         if self.crs is None or not self.crs.is_geographic or self.transform.b or self.transform.d:
             return None
-        radians = float(self.crs.axis_info[0].unit_conversion_factor)
-        return round(2 * math.pi / radians, 9) / abs(self.transform.a)
+        return round(2 * math.pi / map_unit(self.crs), 9) / abs(self.transform.a)
 
     @cached_property
     def period(self) -> int | None:
@@ -146,9 +147,7 @@ class Grid:
 
     def window_for(self, other: Grid) -> Window | None:
         """Where another grid's cells are among this one's, if they are the same cells."""
-        if self.crs != other.crs and not (
-            self.crs and other.crs and self.crs.equals(other.crs, ignore_axis_order=True)
-        ):
+        if not same_crs(self.crs, other.crs):
             return None
         rows, columns = np.array([[0, other.shape[0], 0], [0, 0, other.shape[1]]])
         shifts = np.array(self.index(*other.xy(rows, columns))) - [rows, columns]

@@ -7,6 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gravgrid.geometry.crs import map_unit
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Window
 
@@ -72,6 +73,6 @@ def pole_rows(georef: Georeference) -> list[tuple[int, float]]:
 def _holds_pole(georef: Georeference, window: Window, north: int) -> bool:
     if georef.grid.is_geographic or georef.datum is None:
         return False  # such a window only touches it
-    quarter = math.pi / 2 / georef.datum.axis_info[0].unit_conversion_factor
+    quarter = math.pi / 2 / map_unit(georef.datum)
     row, column = georef.indices(0.0, north * quarter, georef.datum)
     return bool(window.top < row < window.bottom and window.left < column < window.right)

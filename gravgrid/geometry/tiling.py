@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gravgrid.geometry.crs import map_unit
+from gravgrid.geometry.crs import map_unit, same_crs
 from gravgrid.geometry.grid import Grid, Window
 
 _SLACK = 0.02  # of a cell: headers round their corners and cell sizes
@@ -37,7 +37,7 @@ def lattices(grids: Sequence[Grid]) -> list[list[int]]:
 
 def difference(first: Grid, second: Grid) -> str:
     """Why two grids share no lattice."""
-    if not _share_crs(first, second):
+    if not same_crs(first.crs, second.crs):
         return "CRS"
     return "alignment" if _are_alike(first, second) else "cell size"
 
@@ -93,16 +93,12 @@ def _aligned(grids: dict[int, Grid]) -> list[list[int]]:
     return _grouped(list(grids), lambda i, j: _place(grids[i], grids[j])[1] <= _SLACK)
 
 
-def _share_crs(first: Grid, second: Grid) -> bool:
-    if first.crs is second.crs or first.crs is None or second.crs is None:
-        return first.crs is second.crs
-    return first.crs.equals(second.crs, ignore_axis_order=True)
-
-
 def _are_alike(anchor: Grid, grid: Grid) -> bool:
     """Whether they would share a lattice if they began at the same corner."""
+    if not same_crs(anchor.crs, grid.crs):
+        return False
     moved = grid.transform._replace(c=anchor.transform.c, f=anchor.transform.f)
-    return _share_crs(anchor, grid) and _place(anchor, replace(grid, transform=moved))[1] <= _SLACK
+    return _place(anchor, replace(grid, transform=moved))[1] <= _SLACK
 
 
 def _place(anchor: Grid, grid: Grid) -> tuple[Place, float]:

@@ -14,6 +14,7 @@ from xarray import DataArray
 from gravgrid.errors import InputError
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid, Window
+from gravgrid.geometry.overlap import indices_in
 from gravgrid.grids.labels import grid_of, source_of
 from gravgrid.grids.windows import states_height_unit, window_reader
 from gravgrid.lineage import files_of
@@ -150,7 +151,7 @@ class Sampler:
         """Whether it shares any ground with that grid, as far as a mesh of points on each shows."""
         for first, second in (self._georef, other), (other, self._georef):
             rows, columns = (np.linspace(0.5, size - 0.5, _MESH) for size in first.grid.shape)
-            rows, columns = second.indices(*first.grid.xy(rows[:, None], columns), first.grid.crs)
+            rows, columns = indices_in(second, first, rows[:, None], columns)
             height, width = second.grid.shape
             if ((rows >= 0) & (rows <= height) & (columns >= 0) & (columns <= width)).any():
                 return True

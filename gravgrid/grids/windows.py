@@ -132,12 +132,14 @@ def add_shortcut(array: DataArray, cells: Sliceable) -> None:
 
 
 def metres_per_value(array: DataArray) -> float:
-    unit, source = array.attrs.get("units"), source_of(array)
-    if not is_stated(unit):
-        unit = vertical_unit(declared_crs(array), source)
-    return height_scale(unit, source)
+    return height_scale(_height_unit(array), source_of(array))
 
 
 def states_height_unit(array: DataArray) -> bool:
+    return is_stated(_height_unit(array))
+
+
+def _height_unit(array: DataArray) -> object:
+    """By its `units`, or else by its CRS."""
     unit = array.attrs.get("units")
-    return is_stated(unit) or is_stated(vertical_unit(declared_crs(array), source_of(array)))
+    return unit if is_stated(unit) else vertical_unit(declared_crs(array), source_of(array))

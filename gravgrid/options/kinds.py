@@ -105,6 +105,11 @@ class Crs(Kind):
         return str(value) if isinstance(value, str) else parsed.to_string()
 
 
+def _from_record(value: Any) -> Any:
+    """A grid's file holds a list of FILE=VALUE as JSON."""
+    return json.loads(value) if isinstance(value, str) and value.startswith('["') else value
+
+
 @dataclass(frozen=True)
 class ForEachDem(Kind):
     """One value, or several of the form FILE=VALUE."""
@@ -114,8 +119,7 @@ class ForEachDem(Kind):
     def checked(self, name: str, value: Any) -> Any:
         from gravgrid.io.descriptions import Given
 
-        is_json = isinstance(value, str) and value.startswith('["')  # as a grid's file holds it
-        return Given.of(name, json.loads(value) if is_json else value).plain
+        return Given.of(name, _from_record(value)).plain
 
     def __str__(self) -> str:
         return f"{self.word} or dict of file to {self.word}"
@@ -199,9 +203,8 @@ class PerDem(Kind):
 
         if isinstance(value, ByDem):
             return value
-        is_json = isinstance(value, str) and value.startswith('["')  # as a grid's file holds it
         values = {}
-        for file, one in pairs_of(name, json.loads(value) if is_json else value):
+        for file, one in pairs_of(name, _from_record(value)):
             if file in values:
                 raise InputError(f"{option(name)} has two values for {file or 'every DEM'}.")
             with suppress(ValueError):

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gravgrid.errors import InputError, either
-from gravgrid.survey.names import listing, matching
+from gravgrid.errors import InputError, either, listing
+from gravgrid.survey.names import matching
 from gravgrid.tables.cells import ABSOLUTE_GRAVITY
 
 _OPTION = either("--base", "`bases`")

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gravgrid.errors import InputError, option, warn
+from gravgrid.errors import InputError, listing, option, warn
 from gravgrid.geometry.grid import Floats
 from gravgrid.io.inputs import as_table
 from gravgrid.lineage import files_of
-from gravgrid.survey.names import by_meter, listing
+from gravgrid.survey.names import by_meter
 from gravgrid.survey.sources import Sources
 from gravgrid.tables.headers import squashed
 from gravgrid.tables.stations import StationTable

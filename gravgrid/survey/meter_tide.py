@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gravgrid.errors import InputError, option, warn
+from gravgrid.errors import InputError, listing, option, warn
 from gravgrid.geometry.grid import Floats
-from gravgrid.survey.names import listing
 from gravgrid.survey.places import ANGLES, Places
 from gravgrid.survey.sources import Sources
 from gravgrid.survey.tide import longman

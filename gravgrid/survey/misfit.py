@@ -12,10 +12,16 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from gravgrid.errors import option, warn
+from gravgrid.errors import listing, option, warn
 from gravgrid.geometry.grid import Floats
-from gravgrid.survey.names import listing
-from gravgrid.survey.network import Adjustment, drift_shapes, spread_out, tare_starts, tare_steps
+from gravgrid.survey.network import (
+    HIGHEST_DEGREE,
+    Adjustment,
+    drift_shapes,
+    spread_out,
+    tare_starts,
+    tare_steps,
+)
 from gravgrid.survey.outliers import FALSE_ALARM
 from gravgrid.survey.times.hours import spelled_times
 
@@ -24,7 +30,6 @@ _NOISE, _COUNTER_NOISE = 0.01, 0.02  # mGal between the setups of a meter, and o
 _MOST_SETUPS = 600  # of the worst loops, among which the cause is sought
 _RIVAL = 1.5  # times the least misfit, within which another cause is as likely
 _FASTEST_DRIFT = 0.5  # mGal/h; even a new meter's is under 0.1
-_HIGHEST_DEGREE = 5
 
 
 class Cause(NamedTuple):
@@ -75,7 +80,7 @@ def _causes(trials: _Trials, bases: pd.Index[Any], degree: int) -> Iterator[Caus
     how = option("scale", "METER=solve" if meters.shape[1] > 1 else "solve")
     misfit, _ = trials.together(meters.to_numpy() * gravity[:, None])
     yield Cause(misfit, "scale", f"a wrong scale of {names} (give {how})")
-    for higher in range(degree + 1, min(degree + 2, _HIGHEST_DEGREE) + 1):
+    for higher in range(degree + 1, min(degree + 2, HIGHEST_DEGREE) + 1):
         misfit, _ = trials.together(
             spread_out(drift_shapes(setups, higher)[0], trials.loop).toarray()
         )

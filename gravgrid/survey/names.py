@@ -7,13 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from gravgrid.errors import InputError, either, option, warn
-
-
-def listing(names: Iterable[Any], limit: int = 8) -> str:
-    names = list(map(str, names))
-    more = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(names[:limit]) + more
+from gravgrid.errors import InputError, either, listing, option, warn
 
 
 def _loosely(name: str) -> str:

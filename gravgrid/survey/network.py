@@ -10,13 +10,13 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from gravgrid.errors import InputError, either, option
+from gravgrid.errors import InputError, either, listing, option
 from gravgrid.geometry.grid import Floats
 from gravgrid.survey.least_squares import Fit, fit_network
-from gravgrid.survey.names import listing
 from gravgrid.survey.setups import corrected
 from gravgrid.survey.times.hours import spelled_times
 
+HIGHEST_DEGREE = 5  # of a loop's drift
 _LEAST_ERROR = 0.001  # mGal, the last digit of a meter
 _MOST_ROUNDS, _SETTLED_SCALE, _SETTLED_ERROR = 8, 1e-9, 0.01
 

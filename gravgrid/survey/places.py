@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from gravgrid.errors import warn
+from gravgrid.errors import listing, warn
 from gravgrid.geometry.georeference import transformer
-from gravgrid.survey.names import listing, matching
+from gravgrid.survey.names import matching
 from gravgrid.survey.sources import Sources
 from gravgrid.tables.stations import StationTable
 

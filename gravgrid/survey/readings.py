@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gravgrid.errors import InputError, option, warn
+from gravgrid.errors import InputError, listing, option, warn
 from gravgrid.geometry.grid import Floats
-from gravgrid.survey.names import listing, warn_of_lookalikes
+from gravgrid.survey.names import warn_of_lookalikes
 from gravgrid.survey.sources import Flags, Sources, carried
 from gravgrid.survey.times.hours import read_times
 from gravgrid.tables.headers import squashed

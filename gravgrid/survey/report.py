@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gravgrid.errors import warn
+from gravgrid.errors import listing, warn
 from gravgrid.survey.misfit import warn_of_misfit
-from gravgrid.survey.names import listing
 from gravgrid.survey.network import Adjustment
 from gravgrid.survey.outliers import outlying
 from gravgrid.survey.setups import strays

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gravgrid.constants import FREE_AIR_GRADIENT
-from gravgrid.errors import InputError, option
-from gravgrid.survey.names import listing
+from gravgrid.errors import InputError, listing, option
 from gravgrid.survey.times.hours import spelled_times
 
 _USUAL_ERROR = 0.01  # mGal

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gravgrid.errors import InputError, option, warn
+from gravgrid.errors import InputError, listing, option, warn
+from gravgrid.geometry.grid import Floats
 from gravgrid.tables import headers, numerals
 from gravgrid.tables.angles import HEMISPHERES, joined_angle
 from gravgrid.tables.choices import Choice, Choices, strings
@@ -19,8 +20,6 @@ from gravgrid.tables.nulls import are_nulls
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Floats = NDArray[np.float64]
 
 # What read_table leaves in `attrs`, as JSON text, since pandas deep-copies attrs at every step.
 LINES = "_lines"  # each row's line in the file
@@ -144,8 +143,7 @@ class Cells:
         """
         rows = np.flatnonzero(mask)
         rows = rows if by is None else rows[np.argsort(-by[rows], kind="stable")]
-        more = f" and {len(rows) - limit} more" if len(rows) > limit else ""
-        return ", ".join(map(self.name_row, rows[:limit])) + more
+        return listing(map(self.name_row, rows[:limit]), limit, len(rows))
 
     def name_row(self, row: int) -> str:
         label = self.table.index[row]

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravgrid.errors import InputError, option, warn
-from gravgrid.geometry.crs import horizontal_crs, shift_from_wgs84
+from gravgrid.geometry.crs import horizontal_crs, map_unit, shift_from_wgs84
+from gravgrid.geometry.grid import Floats
 from gravgrid.tables import headers
 from gravgrid.tables.angles import HEMISPHERES
-from gravgrid.tables.cells import LINES, TWOFOLD, Cells, Floats
+from gravgrid.tables.cells import LINES, TWOFOLD, Cells
 from gravgrid.tables.choices import HEADER
 
 if TYPE_CHECKING:
@@ -175,7 +176,7 @@ class StationTable(Cells):
                 f"{self.source}: {choice.column!r} is a length, but {crs.name} is in "
                 f"degrees. Give the table's own CRS with {option('crs')}."
             )
-        unit = float(crs.axis_info[0].unit_conversion_factor)
+        unit = map_unit(crs)
         # "ft" over state plane coordinates means the CRS's own foot.
         return values / (stated if math.isclose(stated, unit, rel_tol=1e-5) else unit)
 
