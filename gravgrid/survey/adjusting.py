@@ -18,7 +18,7 @@ from gravgrid.survey.bases import as_visited, checked_bases
 from gravgrid.survey.calibration import calibrated
 from gravgrid.survey.meter_tide import with_tide
 from gravgrid.survey.names import by_meter
-from gravgrid.survey.network import adjust
+from gravgrid.survey.network import HIGHEST_DEGREE, adjust
 from gravgrid.survey.places import places_of
 from gravgrid.survey.readings import all_readings, table_names
 from gravgrid.survey.setups import in_setups, setups_of, with_tares
@@ -111,7 +111,7 @@ def adjust_survey(
     >>> stations["gravity"].round(3).tolist(), stations.attrs["loops"][0]["drift"]
     ([980824.0, 980819.5], 0.01)
     """
-    drift_degree = check_whole("drift_degree", drift_degree, 0, 5)
+    drift_degree = check_whole("drift_degree", drift_degree, 0, HIGHEST_DEGREE)
     max_gap = check_range("max_gap", max_gap, 0.01, 1e5, "hours")
     setup_gap = check_range("setup_gap", setup_gap, 0, 1e5, "minutes")
     timezone = None if timezone is None else str(timezone)  # a ZoneInfo prints as its name
@@ -120,7 +120,7 @@ def adjust_survey(
     rows = all_readings(sources, timezone, date_order)
     meters = list(rows["meter"][rows["is_usable"]].unique())
     scales, shifts = _scales(scale, meters), _clock_shifts(clock, meters)
-    rows = with_tares(rows, [_tare(str(one), rows, meters) for one in _listed(tare)])
+    rows = with_tares(rows, [_tare(str(one), rows, meters, date_order) for one in _listed(tare)])
     rows["hours"] += rows["meter"].map(shifts).astype(float).fillna(0)
     rows["is_clock_mended"] = rows["meter"].isin(list(shifts))
     places = places_of(rows, sources, crs)
@@ -193,10 +193,12 @@ def _listed(tares: Any) -> list[Any]:
     return list(tares) if isinstance(tares, list | tuple) else [] if tares is None else [tares]
 
 
-def _tare(spelled: str, rows: pd.DataFrame, meters: list[str]) -> tuple[str, str, Any]:
+def _tare(
+    spelled: str, rows: pd.DataFrame, meters: list[str], date_order: str | None
+) -> tuple[str, str, Any]:
     named, _, time = spelled.rpartition("=")
     meter = next(iter(by_meter("tare", {named: time}, meters, may_share=False))) if named else ""
-    return spelled, meter, are_later(rows, time)
+    return spelled, meter, are_later(rows, time, date_order)
 
 
 def _scales(given: Any, meters: list[str]) -> dict[str, float | None]:

@@ -56,12 +56,31 @@ def _first_with_positions(tables: list[StationTable]) -> StationTable | None:
     return min(placed, key=lambda one: one.has("reading"), default=None)
 
 
+def _given_positions(
+    sheets: list[pd.DataFrame], mapping: dict[str, str], own_columns: ColumnMap
+) -> StationTable:
+    """Without columns of its own, it takes what suits it of the readings' `mapping`."""
+    own = parse_columns(own_columns or mapping)
+    tables = [_suited(sheet, own, bool(own_columns)) for sheet in sheets]
+    placed = _first_with_positions(tables)
+    if own_columns:  # refuses a column that is not there
+        StationTable((placed or tables[0]).table, own_columns)
+    if placed is None:
+        raise InputError(
+            f"{tables[0].choices.lacking('stations with positions')} "
+            f"Name them with {option('positions_columns', 'station=NAME,x=NAME,y=NAME')}."
+        )
+    return placed
+
+
 def _tares(table: StationTable) -> Flags:
     """Yes, or a guess at its size, on the first reading after one."""
     if not table.has("tare"):
         return np.zeros(len(table.table), bool)
-    sizes = np.nan_to_num(pd.to_numeric(table.text("tare"), errors="coerce"))
-    return np.asarray(table.truths("tare", np.where(sizes != 0, "1", table.text("tare"))) == 1)
+    cells = table.text("tare")
+    sizes = pd.to_numeric(cells, errors="coerce")
+    words = np.where(np.isnan(sizes), cells, np.where(sizes != 0, "1", "0"))
+    return np.asarray(table.truths("tare", words) == 1)
 
 
 def carried(tares: Flags, is_kept: Flags, table: StationTable) -> Flags:
@@ -106,20 +125,13 @@ def gather(
         tables = [_suited(frame, mapping, True) for frame in file]
         readings += [one for one in tables if one.has("reading")] or tables[:1]
         others += [one for one in tables if one not in readings]
+    placed = None
     if positions is not None:
         frames += (sheets := _frames(positions, positions_columns or mapping, encoding))
-        own = parse_columns(positions_columns or mapping)
-        others = [_suited(sheet, own, bool(positions_columns)) for sheet in sheets]
-        if positions_columns:  # refuses a column that is not there
-            StationTable((_first_with_positions(others) or others[0]).table, positions_columns)
-    placed = _first_with_positions(others)
-    if positions is not None and placed is None:
-        raise InputError(
-            f"{others[0].choices.lacking('stations with positions')} "
-            f"Name them with {option('positions_columns', 'station=NAME,x=NAME,y=NAME')}."
-        )
-    if positions is None and any(one.has_positions for one in readings):
-        placed = None
+        placed = _given_positions(sheets, mapping, positions_columns)
+    elif not any(one.has_positions for one in readings):
+        placed = _first_with_positions(others)
+    # What suits no table is pressed on the readings, which refuse a column that is not there.
     used = {name for one in (*readings, *filter(None, [placed])) for name in one.mapping}
     if unused := {name: own for name, own in mapping.items() if name not in used}:
         readings = [StationTable(one.table, one.mapping | unused) for one in readings]

@@ -197,3 +197,21 @@ def test_tables_that_repeat_or_overlap():
         assert adjusted([table[:12], table])[1] < 1e-6
     found, error = adjusted([table, table.assign(reading=table.reading + 700)])
     assert (len(found.attrs["loops"]), error) == pytest.approx((2, 0), abs=1e-6)
+
+
+def _with_a_jump(day="2024-04-03", **more):
+    times = [f"{day} {hour:02}:00" for hour in range(8, 14)]
+    readings = [10.0, 12.0, 10.0, 12.5, 10.5, 12.5]
+    return pd.DataFrame({"station": [*"ABABAB"], "time": times, "reading": readings, **more})
+
+
+def test_the_time_of_a_tare_follows_the_date_order():
+    options = {"tide": False, "tare": "03/04/2024 10:30", "date_order": "day-first"}
+    found = gravgrid.adjust_survey(_with_a_jump("03/04/2024"), {"A": 0}, **options)
+    assert [one["tare"] for one in found.attrs["tares"]] == pytest.approx([0.5])
+
+
+def test_a_size_of_zero_is_no_tare_however_it_is_written():
+    sheet = _with_a_jump(tare=["0.00", "", "-0", "0.50", "no", "0.000"])
+    found = gravgrid.adjust_survey(sheet, {"A": 0}, tide=False)
+    assert [one["tare"] for one in found.attrs["tares"]] == pytest.approx([0.5])

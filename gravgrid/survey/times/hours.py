@@ -49,11 +49,11 @@ def read_times(columns: StationTable, zone: str | None, date_order: str | None) 
     )
 
 
-def are_later(rows: pd.DataFrame, time: str) -> NDArray[np.bool_]:
+def are_later(rows: pd.DataFrame, time: str, date_order: str | None) -> NDArray[np.bool_]:
     """Which readings are at or after a time that is written as theirs are, or with an offset."""
     lone = pd.DataFrame({"time (min)": [time]})
     lone.attrs["source"] = option("tare")
-    at = read_times(StationTable(lone), None, None)
+    at = read_times(StationTable(lone), None, date_order)
     own = rows["hours" if at.is_utc else "clock"]
     return np.asarray((own >= at.hours[0] - 1e-7) & (rows["is_dated"] == at.is_dated))
 
