@@ -165,11 +165,10 @@ def estimates(reduction: TableReduction, dem: Dems | None, trend: int) -> Densit
         _slope(anomaly, effect, by, int(len(height) - rank - 1)) for by in (height, effect)
     )
     if height.std() < _LEAST_RELIEF or parasnis.standard_error > _USELESS_ERROR:
-        message = (
+        warn(
             f"The relief ({height.std():.1f} m rms about the trend) is too small beside the "
             "anomalies to tell the density. Use stations that cross a hill or a valley."
         )
-        warn(message)
     if odd := [
         one.density for one in (parasnis, nettleton) if not _ROCKS[0] <= one.density <= _ROCKS[1]
     ]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from gravgrid.options.reduction import ReductionOptions
 from gravgrid.reduction import formulas
 from gravgrid.reduction.formulas import Values
+from gravgrid.terrain.job import TERRAIN_NAMES
 
 LONG_NAMES = {
     "normal_gravity": "normal gravity",
@@ -12,8 +13,7 @@ LONG_NAMES = {
     "free_air_correction": "free-air correction",
     "bouguer_slab": "Bouguer slab",
     "bullard_b": "Bullard B",
-    "terrain_correction": "terrain correction",
-    "terrain_correction_error": "standard error of the terrain correction",
+    **TERRAIN_NAMES,
     "eotvos_correction": "Eötvös correction",
     "free_air_anomaly": "free-air anomaly",
     "simple_bouguer_anomaly": "simple Bouguer anomaly",

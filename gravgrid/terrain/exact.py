@@ -13,7 +13,7 @@ from gravgrid.kernels.exact.sums import PATCH, Disc, Patches, sum_exactly
 from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.model.sheets import Sheet
-from gravgrid.terrain.point_rows import PLACE, STANCE
+from gravgrid.terrain.point_rows import LIFT, PLACE, STANCE
 
 _WINDOW = 256
 _WHOLE = np.array([[0.0, 0.0, 1.0]])
@@ -102,7 +102,7 @@ def _patches(sheet: Sheet, piece: Window, origin: Floats) -> Patches:
 
 
 def exact_pull(sheet: Sheet, extent: Window, points: Floats, options: TerrainOptions) -> Floats:
-    """The pull of the cells in `extent` on rows of x, y, z, height, lift and reach, in mGal."""
+    """The pull of the cells in `extent` on `point_rows`, in mGal."""
     totals = np.zeros(len(points))
     add_exactly(sum_exactly, totals, sheet, extent, points, options)
     return totals
@@ -120,7 +120,7 @@ def add_exactly(
     footprint = Footprint.around(points[:, PLACE])
     disc = Disc(*options.chords(sheet.georef), options.earth_curvature)
     relative = np.column_stack([points[:, PLACE] - footprint.centre, points[:, STANCE]])
-    relative[:, 4] *= sheet.is_bent
+    relative[:, LIFT] *= sheet.is_bent
     scratch = np.empty((256, PATCH**2))
     for window in sheet.georef.reach(extent, footprint, options.radius):
         for piece in window.tiles(_WINDOW):

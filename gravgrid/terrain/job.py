@@ -40,7 +40,10 @@ if TYPE_CHECKING:
 
 CORRECTION = "terrain_correction"
 ERROR = "terrain_correction_error"
-_LONG_NAMES = {CORRECTION: "terrain correction", ERROR: "standard error of the terrain correction"}
+TERRAIN_NAMES = {
+    CORRECTION: "terrain correction",
+    ERROR: "standard error of the terrain correction",
+}
 _TYPICAL_DRAW = 0.1  # mGal of tolerance
 _NOTED_BY_OPEN_DEM = ("dem_crs", "dem_units", "dem_nodata", "input_variable")
 
@@ -265,7 +268,7 @@ class GridJob(TerrainJob):
         return made_from(result, self.files)
 
     def attributes(self, name: str) -> dict[str, str]:
-        return {"long_name": _LONG_NAMES[name], "units": "mGal"}
+        return {"long_name": TERRAIN_NAMES[name], "units": "mGal"}
 
     def dataset(self) -> Dataset:
         """Lazy. Each variable has the record too, as one taken from a dataset loses that."""

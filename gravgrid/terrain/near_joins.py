@@ -30,7 +30,7 @@ _TIGHTEST = 0.001  # mGal; the tolerance that the exact method answers to
 
 
 def join_pulls(model: Model, points: Floats) -> Floats:
-    """To add to the sum over the cells, at rows of x, y, z, height, lift and reach."""
+    """To add to the sum over the cells, at `point_rows`."""
     options, totals = model.options, np.zeros(len(points))
     tolerance = _TIGHTEST if options.method == "exact" else options.tolerance
     negligible = _SHARE * tolerance

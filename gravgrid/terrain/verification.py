@@ -18,13 +18,14 @@ from gravgrid.terrain.exact import exact_pull
 from gravgrid.terrain.model.assembly import Model
 from gravgrid.terrain.near_joins import join_pulls
 from gravgrid.terrain.paging import Pager
+from gravgrid.terrain.point_rows import FIELDS
 from gravgrid.terrain.targets import Targets
 
 MOST_POINTS = 10**7
 _PIECE = 1024  # cells along the side of one task's share of a sheet
 _ROUGH, _LARGE, _RANDOM = range(3)
 _CANDIDATE = np.dtype(
-    [("kind", int), ("rank", float), ("place", int, 2), ("found", float), ("point", float, 8)]
+    [("kind", int), ("rank", float), ("place", int, 2), ("found", float), ("point", float, FIELDS)]
 )
 
 

@@ -33,7 +33,7 @@ def check_global(world: Heights) -> None:
 class Bins:
     """Up to `side` metres wide at `latitude`. Columns run on round the Earth. Angles in radians."""
 
-    def __init__(self, world: Heights, side: float, latitude: float = 0.0) -> None:
+    def __init__(self, world: Heights, side: float, latitude: float) -> None:
         self._world, self._period = world, world.extent.shape[1]
         (west, east), (first, second) = Georeference.of(world.grid).angles([0, 1], [0, 1])
         self._cell_edges = first + (second - first) * np.arange(world.grid.shape[0] + 1)

@@ -30,7 +30,7 @@ _CUBIC = np.linalg.inv(np.vander(np.arange(-1.0, 3), increasing=True))  # Lagran
 
 
 class DistantGround:
-    """Bodies beyond `radius`. Making one reads the whole world relief once."""
+    """Bodies beyond `radius`. Making one reads the whole world relief, for the last belt."""
 
     def __init__(self, world: Heights, bodies: Sequence[Body], radius: float) -> None:
         check_global(world)

@@ -11,8 +11,9 @@ from numpy.polynomial import chebyshev
 from gravgrid.constants import EARTH_RADIUS, MGAL, G
 from gravgrid.geometry.grid import Floats
 from gravgrid.terrain.model.airy import Airy
+from gravgrid.terrain.model.heights import DEEPEST
 
-LOWEST, STEP = -11_500.0, 10.0  # metres
+LOWEST, STEP = DEEPEST, 10.0  # metres
 HEIGHTS = np.arange(LOWEST, 9000 + STEP, STEP)  # of the ground, at which a body is tabulated
 _PRECISION, _MOST_TERMS = 1e-5, 128
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from gravgrid.constants import MGAL, G
 from gravgrid.geometry.georeference import Footprint
 from gravgrid.geometry.grid import Floats, Window
+from gravgrid.geometry.overlap import NOWHERE
 from gravgrid.kernels.terrain.blocks import LEVEL, Source
 from gravgrid.kernels.terrain.error_estimates import largest_blurred, rough_roots
 from gravgrid.kernels.terrain.interaction_lists import (
@@ -56,7 +57,6 @@ SHARES = Budget(
 LAYER_SHARES = SHARES._replace(scatter=0.3, bias=2.0, across=0.06, upward=0.2, lone=0.3, panel=0.02)
 _NOTHING = np.empty((0, 0), np.float32)
 _NO_CELLS = Cells(_NOTHING, _NOTHING, _NOTHING, 0, 0, False)
-_NOWHERE = Window(0, 0, 0, 0)
 _NO_COVER = Cover(0.0, 0.0, -1.0, math.inf)
 
 
@@ -132,7 +132,7 @@ def _narrowed(rim: Rim, moments: NDArray[np.float32], curvature: float) -> Rim:
 def _bounds(is_set: NDArray[np.bool_], window: Window) -> Window:
     rows, columns = np.flatnonzero(is_set.any(axis=1)), np.flatnonzero(is_set.any(axis=0))
     if not rows.size:
-        return _NOWHERE
+        return NOWHERE
     bounds = Window(int(rows[0]), int(rows[-1]) + 1, int(columns[0]), int(columns[-1]) + 1)
     return bounds.shifted(window.top, window.left)
 

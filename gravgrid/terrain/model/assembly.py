@@ -15,6 +15,7 @@ from pyproj import CRS
 
 from gravgrid.errors import InputError, option, warn
 from gravgrid.geometry.grid import Floats, Window
+from gravgrid.grids.sampling import WholeDem
 from gravgrid.grids.stitching import finest_first
 from gravgrid.options.terrain import TerrainOptions
 from gravgrid.terrain.model.agreement import compare, explained, shared_unit
@@ -55,8 +56,8 @@ class Model:
         self.resampled = [dem for dem in self.dems if dem.key not in kept]
         self.glances: dict[str, Glance] = {}  # by each DEM's key, once they are inspected
         self.georef = self.nest[0].georef
-        for name, grid in options.grids.items():
-            if name != "world_relief":
+        for grid in options.grids.values():
+            if not isinstance(grid, WholeDem):  # which is checked where it is used
                 grid.check_fits(self.georef.grid.crs)
         self.sheets = self._sheets()
         self.tolerance_each = options.tolerance / len(self.sheets)
@@ -100,9 +101,10 @@ class Model:
         varied.sheets = varied._sheets()
         return varied
 
-    def with_options(self, **changes: Any) -> Model:
+    def with_options(self, body: Body | None = None, **changes: Any) -> Model:
+        """Of the same DEMs, and of the same body unless one is given."""
         options = replace(self.options, **changes)
-        return Model(self.dems, options, self._as_one_grid, self.body, type(self.materials))
+        return Model(self.dems, options, self._as_one_grid, body or self.body, type(self.materials))
 
     @cached_property
     def without_world(self) -> Model | None:
@@ -126,8 +128,7 @@ class Model:
     def _deep(self, body: Body, **changes: Any) -> Model:
         """A body well below the targets, to which the zones and an inner radius do not apply."""
         method = "exact" if self.options.method == "exact" else "fast"
-        options = replace(self.options, method=method, inner_radius=0, **changes)
-        return Model(self.dems, options, self._as_one_grid, body)
+        return self.with_options(body, method=method, inner_radius=0, **changes)
 
     def inspect(self, in_task: bool = False) -> None:
         """Look at the DEMs once: now if they can be read without dask, else in the first task."""

@@ -57,7 +57,7 @@ class Heights:
         moved._corner = self._corner[0] + window.top, self._corner[1] + window.left
         return moved
 
-    def sharpened(self, has_sea: bool = False) -> Heights:
+    def sharpened(self, has_sea: bool) -> Heights:
         sharp = copy.copy(self)
         sharp.is_sharpened, sharp._has_coast = True, has_sea or self.is_world
         return sharp

@@ -38,10 +38,10 @@ class Materials:
     deepest = DEEPEST  # that a DEM may be
 
     def __init__(self, options: TerrainOptions, key: str) -> None:
-        """`key` identifies the model."""
+        """`key` identifies the model, for a subclass that remembers what it has read."""
         grids = options.grids
         self._grids = {
-            key: grids[key] for key in ("density", "water_surface", "base") if key in grids
+            name: grids[name] for name in ("density", "water_surface", "base") if name in grids
         }
         self.density = grids.get("density") or cast(float, options.density)
         self.water_surface, self.geoid = grids.get("water_surface"), grids.get("geoid")

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,15 +25,11 @@ class SheetWindow(NamedTuple):
     ceiling: Singles | None = None
 
 
-class SheetReader(Protocol):
-    def __call__(self, window: Window, /) -> SheetWindow: ...
-
-
 @dataclass(frozen=True, eq=False)
 class Sheet:
     georef: Georeference
     extent: Window
-    read: SheetReader
+    read: Callable[[Window], SheetWindow]
     density: float  # a typical one, for the error estimates
     role: str  # the same in the sheets that nested DEMs have for one material
     sign: float = 1.0

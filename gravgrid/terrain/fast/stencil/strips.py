@@ -155,14 +155,14 @@ def _worst(errors: Floats, chords: Floats) -> float:
     return float((running[ends] - running + errors[order]).max())
 
 
-def _distances(samples: Samples) -> Floats:
+def _log_distances(samples: Samples) -> Floats:
     east, north, _ = samples.columns[len(samples.columns) // 2]
     return np.asarray(0.5 * np.log(east * east + north * north))
 
 
 def strips(kind: int, samples: Samples, coverage: Coverage, rules: Rules, width: float) -> Entries:
     """Each spans at most this width in the logarithm of the distance."""
-    logs, count = _distances(samples), len(coverage.offsets)
+    logs, count = _log_distances(samples), len(coverage.offsets)
     least, most = np.full(count, np.inf), np.full(count, -np.inf)
     np.minimum.at(least, samples.prisms, logs)
     np.maximum.at(most, samples.prisms, logs)
@@ -183,7 +183,7 @@ def rings(kind: int, samples: Samples, coverage: Coverage, rules: Rules, width: 
     The outer rings are not whole, so they have an entry for each of a leaf's targets.
     """
     width *= _RING_WIDTH
-    numbers, ring_of = np.unique(np.floor(_distances(samples) / width), return_inverse=True)
+    numbers, ring_of = np.unique(np.floor(_log_distances(samples) / width), return_inverse=True)
     chords, count = np.exp((numbers + 0.5) * width), len(coverage.offsets)
     pairs, owners = np.unique(ring_of * count + samples.prisms, return_inverse=True)
     fields = _fields(kind, samples, owners, chords[pairs // count], rules)
