@@ -244,6 +244,12 @@ class GridJob(TerrainJob):
         first = self.model.nest[0].heights
         if resampled := self.model.resampled:
             warn_of_resampling(first.name, [dem.name for dem in resampled])
+        for other in resampled:
+            if self._errors.get(other.key) != self._errors.get(first.key):
+                warn(
+                    f"{other.name} is resampled to the cells of {first.name}, and so takes that "
+                    f"one's {option('dem_error')} and length. For its own, run it on its own."
+                )
         for dem in self.model.nest[1:] if self._is_whole_dem else ():
             if not dem.heights.is_world and lies_beside(first.grid, dem.heights.grid):
                 warn(

@@ -136,3 +136,15 @@ def test_the_stations_misfit_is_printed(tmp_path, monkeypatch):
     said = run("terrain", "dem.tif", "--stations", "in.csv", "-o", "out.csv")
     assert "5 station heights to dem.tif: median +3.00 m, robust spread 1.48 m" in said
     assert '"spread": 1.48' in Path("out.csv.json").read_text()
+
+
+def test_a_resampled_tile_is_said_to_lose_its_own_error():
+    heights = terrains.fractal(40, 300) + 200
+    tiles = [
+        terrains.dem(heights, (0.0003, 0.0003), "EPSG:4326", (10, 50)).chunk(),
+        terrains.dem(heights[:, :27], (0.00045, 0.0003), "EPSG:4326", (10, 50.012)).chunk(),
+    ]
+    for error, is_said in ({0: 1, 1: 20}, True), (1, False):
+        with pytest.warns(gravgrid.GravgridWarning) as said:
+            gravgrid.terrain_correction(tiles, dem_error=error, radius=300)
+        assert any("takes that one's" in str(one.message) for one in said) == is_said
