@@ -188,6 +188,29 @@ def test_an_input_that_changes_between_runs_or_is_out_of_reach(tmp_path):
     assert write_grid(grid, path).resumed == 512 * 768
 
 
+def test_a_viewers_statistics_change_no_input(tmp_path):
+    dem, path = save(tmp_path / "dem.tif", heights()), tmp_path / "a.tif"
+
+    def note(band):
+        text = f'<PAMDataset><PAMRasterBand band="1">{band}</PAMRasterBand></PAMDataset>'
+        (tmp_path / "dem.tif.aux.xml").write_text(text)
+
+    def viewing(block):
+        note('<Metadata><MDI key="STATISTICS_MEAN">5.25</MDI></Metadata>')
+        return block
+
+    leave_unfinished(open_dem(dem), path)
+    note("")
+    assert write_grid(open_dem(dem), path).resumed == heights().size
+    grid = open_dem(dem)
+    viewed = grid.data.map_blocks(viewing, meta=np.empty((0, 0), "f4"))
+    write_grid(grid.copy(data=viewed), tmp_path / "b.tif")
+    leave_unfinished(open_dem(dem), tmp_path / "c.tif")
+    note("<NoDataValue>100</NoDataValue>")
+    with pytest.warns(GravgridWarning, match="discarded"):
+        assert write_grid(open_dem(dem), tmp_path / "c.tif").resumed == 0
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="sends itself a signal")
 def test_ctrl_c_abandons_a_task_whose_chunk_goes_nowhere(tmp_path):
     path, go_on, stuck = tmp_path / "a.tif", threading.Event(), []

@@ -19,6 +19,8 @@ def states_of(files: Iterable[Path]) -> dict[str, str]:
     for file in files:
         with suppress(OSError, ValueError):
             parts = sorted(file.rglob("*")) if is_store(file) else [file]
+            # Viewers write statistics into these. The reader's stamps cover what bears on a cell.
+            parts = [part for part in parts if not part.name.endswith(".aux.xml")]
             if stats := [part.stat() for part in parts if part.is_file()]:
                 states[str(file)] = tokenize(repr([(s.st_size, s.st_mtime_ns) for s in stats]))
     return states
