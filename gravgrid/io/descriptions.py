@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from pyproj import CRS
 
 from gravgrid.checks import as_number
 from gravgrid.errors import InputError, either, option
@@ -19,6 +18,8 @@ from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Grid
 from gravgrid.geometry.units import height_scale
 from gravgrid.grids.stitching import ALIKE
+from gravgrid.io.rasters.attributes import crs_text
+from gravgrid.io.rasters.names import listed
 
 STATED = "stated"  # the key, in an opened DEM's encoding, of what its files said
 _NO_HEIGHT = (-11_500, 9_000)  # beyond these, a value can only mark voids
@@ -109,8 +110,8 @@ def _assigned(given: Given, statements: Sequence[Statement]) -> list[Any]:
     """The value that overrides each file's own, or None."""
     named = [given.for_named(one.names, one.paths) for one in statements]
     if unused := given.named.keys() - {pair[0] for pair in named if pair}:
-        listed = ", ".join(one.names[0] for one in statements[:5]) + ", ..." * (len(named) > 5)
-        raise InputError(f"{option(given.name)} names {min(unused)}, which is none of {listed}.")
+        dems = listed([one.names[0] for one in statements])
+        raise InputError(f"{option(given.name)} names {min(unused)}, which is none of {dems}.")
     values = [pair and pair[1] for pair in named]
     if given.bare is not None and (rest := [at for at, pair in enumerate(named) if not pair]):
         is_one_dem = len(tiling.lattices([one.grid for one in statements])) == 1
@@ -211,9 +212,8 @@ def _split(value: Any) -> tuple[str, Any]:
 
 def _checked(name: str, value: Any) -> Any:
     if name == "dem_crs":
-        system: CRS = parse_crs(value)
-        short = str(value) if isinstance(value, str) else system.to_string()
-        return short if isinstance(value, str) or CRS(short) == system else system.to_wkt()
+        parse_crs(value)  # refuses what is none
+        return crs_text(value)
     if name == "dem_units":
         return str(value)
     try:

@@ -6,20 +6,20 @@ from collections.abc import Callable
 from typing import Any
 from uuid import uuid4
 
-import dask.array as da
 import numpy as np
 
 from gravgrid.geometry.grid import Window
 from gravgrid.io.output.chunks import Array, Index, parts_of
 from gravgrid.io.output.layout import Format
+from gravgrid.io.rasters.sources import RasterSource
 
 Load = Callable[[Index], bytes]
 
 
-class Finished:
+class Finished(RasterSource):
     """Cells of one variable. A copy sent to another process loads chunks by `remote`."""
 
-    ndim = 2
+    locations = frozenset()
 
     def __init__(self, form: Format, variable: int, load: Load, remote: Load) -> None:
         self.shape, self.dtype = form.shape, form.dtypes[variable]
@@ -32,9 +32,7 @@ class Finished:
     def __dask_tokenize__(self) -> str:
         return self._token
 
-    def __getitem__(self, slices: tuple[slice, slice]) -> Array:
-        rows, columns = self.shape
-        window = Window(*slices[0].indices(rows)[:2], *slices[1].indices(columns)[:2])
+    def read(self, window: Window) -> Array:
         values, size = np.empty(window.shape, self.dtype), self._form.size
         for part in window.tiles(size):
             index = part.top // size, part.left // size
@@ -42,12 +40,3 @@ class Finished:
             cells = self._form.decode(parts_of(self._load(index)), chunk.shape, self._variable)
             values[part.within(window)] = cells[part.within(chunk)]
         return values
-
-    def lazy(self) -> da.Array:
-        name, meta = f"finished-{self._token}", np.empty((0, 0), self.dtype)
-        array: da.Array = da.from_array(self, self._form.size, name=name, getitem=_block, meta=meta)
-        return array
-
-
-def _block(cells: Finished, slices: tuple[slice, slice]) -> Array:
-    return cells[slices]

@@ -25,7 +25,7 @@ from gravgrid.io.output.provenance import provenance
 from gravgrid.io.output.summary import GridSummary
 from gravgrid.io.output.tiff import TILE, Level, Tile
 from gravgrid.io.output.workspace import read_span
-from gravgrid.io.rasters.gdal import root_cause
+from gravgrid.io.rasters.sources import root_cause
 from gravgrid.io.scheduling import thread_pool
 
 _SMALL = 2 * TILE  # cells along the side of an image that needs no overview

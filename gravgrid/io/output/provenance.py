@@ -9,18 +9,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from gravgrid._version import __version__
-from gravgrid.grids.packing import PACKING_ATTRS
+from gravgrid.io.rasters.attributes import HDF5_NAMES, STORAGE
 
-# These describe how some earlier file was stored, and would mislead a reader of the new one.
-_STORAGE = {*PACKING_ATTRS, "AREA_OR_POINT", "actual_range", "crs", "grid_mapping"}
-_STORAGE |= {"Conventions", "coordinates", "node_offset", "stored_units"}
-_STORAGE |= {"valid_range", "valid_min", "valid_max"}
 # In CF these name other variables, which an output does not have.
 _RESERVED = {"ancillary_variables", "bounds", "cell_measures", "climatology", "compress"}
 _RESERVED |= {"formula_terms", "geometry", "interior_ring", "node_coordinates", "node_count"}
 _RESERVED |= {"part_node_count"}
-# xarray decodes by these, and netCDF-4 keeps the capitals for HDF5.
-_RESERVED |= {"calendar", "dtype", "CLASS", "DIMENSION_LIST", "NAME", "REFERENCE_LIST"}
+# xarray decodes by the first two.
+_RESERVED |= {"calendar", "dtype", *HDF5_NAMES}
 
 
 def provenance(attrs: Mapping[Any, Any]) -> dict[str, str]:
@@ -39,7 +35,7 @@ def _recorded(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     kept = {
         key: value
         for key, value in named.items()
-        if key and key not in _STORAGE and not key.startswith(("_", "STATISTICS_"))
+        if key and key not in STORAGE and not key.startswith(("_", "STATISTICS_"))
     }
     renamed = {f"output_{key}": kept.pop(key) for key in sorted(_RESERVED & kept.keys())}
     return {**renamed, **kept, "gravgrid_version": __version__}

@@ -253,6 +253,6 @@ def _read_back(
     attrs = {key: value for key, value in layer.attrs.items() if key not in PACKING_ATTRS}
     with access as remote:
         cells = Finished(form, number, work.load, remote)
-        values = label(cells.lazy(), grid, layer.name, attrs)
+        values = label(cells.lazy(form.size), grid, layer.name, attrs)
         add_shortcut(values, cells)
         yield values

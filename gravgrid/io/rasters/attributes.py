@@ -14,23 +14,23 @@ from pyproj import CRS
 from gravgrid.geometry.crs import parse_crs
 from gravgrid.grids.packing import PACKING_ATTRS
 
-# These say how a file was stored, or name other variables in it.
-_STORAGE = {
+# These say how a file was stored, and would mislead a reader of the array or of a new file.
+STORAGE = {
     *PACKING_ATTRS,
     *("AREA_OR_POINT", "Conventions", "actual_range", "coordinates", "crs", "grid_mapping"),
-    *("bounds", "node_offset", "stored_units", "valid_max", "valid_min", "valid_range"),
+    *("node_offset", "stored_units", "valid_max", "valid_min", "valid_range"),
 }
-_RESERVED = {"CLASS", "DIMENSION_LIST", "NAME", "REFERENCE_LIST"}  # by HDF5, and so by netCDF-4
+HDF5_NAMES = {"CLASS", "DIMENSION_LIST", "NAME", "REFERENCE_LIST"}  # reserved in netCDF-4 too
 
 
 def kept(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """A file's attributes. Whatever netCDF or Zarr cannot hold becomes JSON text."""
-    # Version 0.1.0 wrote four numbers as `bounds`, which CF keeps for the name of a variable.
+    # CF keeps `bounds` for the name of a variable, but outputs of version 0.1.0 have numbers there.
     bounds = _four_numbers(attrs.get("output_bounds", attrs.get("bounds")))
     return {
-        key.lower() if key in _RESERVED else legal_name(key): _storable(value)
+        key.lower() if key in HDF5_NAMES else legal_name(key): _storable(value)
         for key, value in attrs.items()
-        if key.strip() and key not in _STORAGE
+        if key.strip() and key not in STORAGE and key != "bounds"
         if not key.startswith(("_", "STATISTICS_", "NETCDF_"))
     } | ({"output_bounds": bounds} if bounds else {})
 

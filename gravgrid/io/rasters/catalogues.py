@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import cast
 
 from gravgrid.errors import InputError, NotARasterError, option
-from gravgrid.io.rasters import gdal, geosoft, gravsoft, netcdf, xyz
+from gravgrid.io.rasters import gdal, geosoft, gravsoft, names, netcdf, xyz
 from gravgrid.io.rasters.members import Member, member_at
 from gravgrid.io.rasters.sources import Catalogue
 
@@ -51,5 +51,5 @@ def choose(file: Catalogue, wanted: str | int | None) -> int:
         if str(wanted) in labels:
             return labels.index(str(wanted))
     problem = "has several bands or variables" if wanted is None else f"has no {str(wanted)!r}"
-    listed = ", ".join(titles[:12]) + (", ..." if len(titles) > 12 else "")
+    listed = names.listed(titles, 12)
     raise InputError(f"{file.name} {problem}. Pick one with {option('variable')}: {listed}.")

@@ -179,10 +179,13 @@ class _Joined(NamedTuple):
     tiles: Sequence[TileFile]
 
 
+def _name_of(tiles: Sequence[TileFile]) -> str:
+    return tiles[0].name + f" and {len(tiles) - 1} more" * (len(tiles) > 1)
+
+
 def _mosaic(tiles: Sequence[TileFile], has_sea: bool = False) -> _Joined:
     """Of one lattice."""
-    names, grid = [tile.name for tile in tiles], tiles[0].layer.grid
-    name = names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
+    name, names, grid = _name_of(tiles), [tile.name for tile in tiles], tiles[0].layer.grid
     is_in_feet = grid.crs and not grid.is_geographic and abs(map_unit(grid.crs) - 0.3048) < 1e-3
     if is_in_feet and any(tile.unit is None for tile in tiles):
         warn(
@@ -209,7 +212,7 @@ def _stitched(parts: Sequence[_Joined]) -> _Joined:
     warn_of_resampling(first.name, [part.name for part in others])
     cells = TileSet([(part.grid, part.cells) for part in parts], first.name)
     tiles = [tile for part in parts for tile in part.tiles]
-    return _Joined(f"{tiles[0].name} and {len(tiles) - 1} more", cells, cells.grid, tiles)
+    return _Joined(_name_of(tiles), cells, cells.grid, tiles)
 
 
 def _labelled(dem: _Joined, chunks: Any) -> xr.DataArray:

@@ -28,8 +28,7 @@ from gravgrid.io.rasters.dependencies import dependencies
 from gravgrid.io.rasters.handles import Handle, release
 from gravgrid.io.rasters.members import Member
 from gravgrid.io.rasters.refusals import refusal
-from gravgrid.io.rasters.sources import FileSource, StoredGrid, damaged
-from gravgrid.io.rasters.sources import root_cause as root_cause
+from gravgrid.io.rasters.sources import FileSource, StoredGrid, damaged, root_cause
 from gravgrid.io.rasters.stamps import FileStamps
 
 # GDAL's default is 5 % of the machine's memory, which a single pass over a large DEM would fill.
@@ -84,7 +83,7 @@ class Band(FileSource):
         dataset: DatasetReader,
         index: int,
         name: str,
-        dtype: DTypeLike = np.float32,
+        dtype: DTypeLike,
         overview: int | None = None,
     ) -> None:
         flags, needed = dataset.mask_flag_enums[index - 1], dependencies(dataset)

@@ -39,7 +39,7 @@ class Mosaic(RasterSource):
         tiles: Sequence[RasterSource],
         places: Sequence[Place],
         names: Sequence[str],
-        has_sea: bool = False,
+        has_sea: bool,
     ) -> None:
         self.shape, self.dtype = shape, np.dtype(np.float32)
         self._tiles, self._places, self._names = tiles, places, names

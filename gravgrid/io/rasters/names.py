@@ -90,8 +90,8 @@ def likeliest_rasters(files: Sequence[AnyPath]) -> list[AnyPath]:
     return named or [file for file in files if "meta" not in file.name.lower()]
 
 
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
+def listed(names: Sequence[str], limit: int = 5) -> str:
+    return ", ".join(names[:limit]) + (", ..." if len(names) > limit else "")
 
 
 def _stem(file: PurePath) -> str:
