@@ -38,7 +38,7 @@ def costs(source, folder):
         flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
         commands[job] = gravgrid_command("forward", path, *flags, "-o", folder / f"{number}.nc")
     found = alternating(
-        {"terrain": gravgrid_command("terrain", path, "-o", folder / "out.nc"), **commands}, 1
+        {"terrain": gravgrid_command("terrain", path, "-o", folder / "out.nc"), **commands}, 3
     )
     yield {"job": "`terrain`", **found["terrain"]._asdict()}
     dem, at = (

@@ -132,9 +132,6 @@ on these two cores if it were all so mountainous.
 
 def _stations(figures):
     national = figures["national"]
-    surfaces = [
-        [r["surface"], r["station_height"], f"{r['rms']:.2f}"] for r in figures["coarsened"]
-    ]
     keys = "correction", "mean", "rms", "worst"
     sectors = [[row["method"], *(f"{row[key]:.2f}" for key in keys)] for row in figures["sectors"]]
     return f"""## Stations
@@ -144,10 +141,7 @@ def _stations(figures):
 stations per second, with a worst error of {national["error"]:.2g} mGal at 8 of them. Harmonica, timed
 on four stations and part of the DEM and scaled, would take {_time(national["harmonica_seconds"])}.
 
-The first DEM coarsened 3×3, against itself, at 100 stations with a radius of 3 km:
-
-{_table(["Surface", "Station height", "RMS error, mGal"], surfaces)}
-The sector methods less the prism result, at 500 cell centres of that DEM, in mGal:
+The sector methods less the prism result, at 500 cell centres of the first DEM, in mGal:
 
 {_table(["Method", "Mean correction", "Mean difference", "RMS", "Worst"], sectors)}"""
 
@@ -214,7 +208,7 @@ def _layers(figures):
     header = ["Job", "Wall", "User CPU", "Times `terrain`", "Worst error", "Harmonica's CPU"]
     return f"""## Layers
 
-Whole commands on the first DEM mirrored to 2048². Errors are in each field's unit, at six random
+Medians of three alternating runs, on the first DEM mirrored to 2048². Errors are in each field's unit, at six random
 cells, against the exact method. Harmonica's prisms are scaled from two points.
 
 {_table(header, rows)}
@@ -266,6 +260,24 @@ A {file["size"]:,}² file separates in {_time(file["seconds"])} and {file["gibib
 """
 
 
+def _edges(found):
+    rows = [
+        [
+            row["result"],
+            *(", ".join(f"{share:.0%}" for share in row[key]) for key in ("edge", "ragged")),
+        ]
+        for row in found
+    ]
+    return f"""## Edges
+
+The Bushveld's Bouguer anomalies on cells of 2 km are cut to a rectangle, or to a ragged outline, 80 or
+110 km inside the survey. Each figure is the RMS change that this makes at 1, 5 and 15 cells from the
+cut, as a share of the result's own standard deviation. For `upward` and `level`, the result is the
+change on rising by 4 km.
+
+{_table(["Result", "From a grid's edge", "From a ragged outline"], rows)}"""
+
+
 def _survey(figures):
     rows = [
         [
@@ -298,6 +310,7 @@ SECTIONS = {
     "world": _world,
     "gridding": _gridding,
     "separation": _separation,
+    "edges": _edges,
     "survey": _survey,
 }
 
@@ -334,9 +347,7 @@ def _measured_on(machine):
 
 
 def write_page(figures, path):
-    """Sections that were not measured stay as the page has them."""
-    before = path.read_text(encoding="utf-8").split("\n## ")[1:] if path.exists() else []
-    parts = {text.split("\n")[0]: f"## {text.rstrip()}\n" for text in before}
+    parts = []
     for name, describe in SECTIONS.items():
         if figures.get(name):
             text = describe(figures[name])
@@ -344,19 +355,20 @@ def write_page(figures, path):
                 (path.parent / "images").mkdir(exist_ok=True)
                 _plot(figures[name], path.parent / "images/rivals.png")
                 text += "\n![Time against error](images/rivals.png)\n"
-            parts[text.split("\n")[0][3:]] = f"{text}\n{_measured_on(figures['machines'][name])}"
-    head = """# Benchmarks
+            parts.append(text)
+    head = f"""# Benchmarks
 
 ```sh
 pip install ".[benchmarks]"
 python benchmarks/run.py --json figures.json --page docs/benchmarks.md
 ```
 
-That writes this page, and the figures as JSON. Name sections, such as `rivals`, to measure only
-those. `--data` is the folder of the real DEMs and stations; without it, the example DEM or your own
+That writes this page, and the figures as JSON. To print only some sections, name them, such
+as `rivals`. `--data` is the folder of the real DEMs and stations; without it, the example DEM or your own
 `--dem` is mirrored. The kernels are compiled beforehand, except under [Compiling](#compiling).
 
-Each section ends with its CPU and versions. On a shared machine, times can differ by a third from run
-to run, so compare the figures within a section.
-"""
-    path.write_text("\n".join([head, *parts.values()]), encoding="utf-8")
+On a shared machine, times can differ by a third from run to run, so compare the figures within a
+section. All come from one run, on:
+
+{_measured_on(figures["machine"])}"""
+    path.write_text("\n".join([head, *parts]), encoding="utf-8")

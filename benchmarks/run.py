@@ -3,7 +3,7 @@
     python benchmarks/run.py rivals
     python benchmarks/run.py --json figures.json --page docs/benchmarks.md
 
-With no sections named it runs them all, which takes about 40 minutes and 6 GB of disk on two cores.
+With no sections named it runs them all, which takes about an hour and 6 GB of disk on two cores.
 """
 
 import argparse
@@ -21,6 +21,7 @@ sys.path.append(str(ROOT / "tests"))  # for the synthetic surveys
 
 import accuracy  # noqa: E402
 import dems  # noqa: E402
+import edges  # noqa: E402
 import first_run  # noqa: E402
 import gridding  # noqa: E402
 import jobs  # noqa: E402
@@ -82,7 +83,6 @@ def sections(sources, data, folder, largest, minutes):
         },
         "stations": lambda: {
             "national": stations.national(source, folder),
-            "coarsened": list(stations.coarsened(source)),
             "sectors": list(stations.sectors(source)),
         },
         "uncertainty": lambda: (
@@ -116,6 +116,7 @@ def sections(sources, data, folder, largest, minutes):
             "scipy": separation.against_scipy(source, folder),
             "file": separation.large_file(source, folder, largest),
         },
+        "edges": lambda: list(edges.errors(data)) if data.is_dir() else None,
         "survey": lambda: list(survey.large_networks(folder)),
     }
 
@@ -132,11 +133,13 @@ def arguments():
     parser.add_argument("--largest", type=int, default=20_000, help="cells along the largest DEM")
     parser.add_argument("--minutes", type=float, default=10, help="of search for the worst case")
     parser.add_argument("--folder", type=Path, help="keep the large DEMs here between runs")
-    parser.add_argument("--json", type=Path, help="write the figures here, keeping other sections")
+    parser.add_argument("--json", type=Path, help="write the figures here")
     parser.add_argument("--page", type=Path, help="write them as Markdown, with a plot")
     given = parser.parse_args()
     if unknown := set(given.sections) - set(report.SECTIONS):
         parser.error(f"no such section: {', '.join(unknown)}")
+    if given.page and given.sections:
+        parser.error("the page comes from one run of every section")
     return given
 
 
@@ -144,15 +147,13 @@ def main():
     given = arguments()
     real = [given.data / name for name in ("tujunga.tif", "N45E006.hgt")]
     sources = given.dem or (real if given.data.is_dir() else [ROOT / "data/jacksboro.tif"])
-    figures = json.loads(given.json.read_text()) if given.json and given.json.exists() else {}
-    machines = figures.setdefault("machines", {})
+    figures = {"machine": machine()}
     with tempfile.TemporaryDirectory() as scratch:
         folder = given.folder or Path(scratch)
         measures = sections(sources, given.data, folder, given.largest, given.minutes)
         compile_kernels(machine()["avx512"])
         for name in given.sections or measures:
             figures[name] = json.loads(json.dumps(measures[name](), default=float))
-            machines[name] = machine()
             print(report.SECTIONS[name](figures[name]) if figures[name] else "", flush=True)
             if given.json:
                 given.json.write_text(json.dumps(figures, indent=1))

@@ -44,20 +44,6 @@ def _rms(values):
     return float(np.sqrt(np.mean(values**2)))
 
 
-def coarsened(source):
-    """RMS error of 100 stations on a DEM coarsened 3 by 3, against the DEM itself, to 3 km."""
-    dem = gravgrid.open_dem(source).compute()
-    coarse, table = (
-        dem.coarsen(x=3, y=3, boundary="trim").mean(),
-        synthetic_stations(dem, 100, 110),
-    )
-    truth = _corrections(dem, table, radius=3000)
-    choices = [("prisms", "measured"), *(("bilinear", h) for h in ("measured", "dem", "warp"))]
-    for surface, height in choices:
-        found = _corrections(coarse, table, radius=3000, surface=surface, station_height=height)
-        yield {"surface": surface, "station_height": height, "rms": _rms(found - truth)}
-
-
 def sectors(source):
     """How far the sector methods fall from the prism result, out to each chart's own radius."""
     dem = gravgrid.open_dem(source).compute()

@@ -106,6 +106,7 @@ def options_called(**aliases: str) -> Iterator[None]:
 
 def option_for(file: str, name: str, value: object) -> str:
     """An option whose value is for one DEM among several."""
+    name = _ALIASES.get({}).get(name, name)
     spelled = f'"{value}"' if isinstance(value, str) else value
     return either(f"--{name.replace('_', '-')} {file}={value}", f'{name}={{"{file}": {spelled}}}')
 

@@ -37,6 +37,7 @@ def verified(targets: Targets, result: Any, count: int) -> Verification:
     exact = Pager(targets.model.with_options(method="exact")).each(_exactly, batches)
     units = [_ALLOWED.get(FIELDS[name].units, ALLOWED[FIELDS[name].kind]) for name in options.field]
     errors = np.nan_to_num(abs(found - exact) / units)
+    errors[np.isnan(found) != np.isnan(exact)] = np.inf
     worst, field = np.unravel_index(errors.argmax(), errors.shape)
     if errors.max() > options.tolerance:
         warn(

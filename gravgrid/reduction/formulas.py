@@ -1,7 +1,7 @@
 """The terms of a gravity reduction, in mGal, from metres, degrees and kg/m³.
 
 Each takes scalars, NumPy arrays or (lazy) xarray objects, and computes in float64.
-docs/reduction.md has the equations and their signs.
+docs/reference/standards.md has the equations and their signs.
 """
 
 from __future__ import annotations

@@ -58,6 +58,7 @@ def closed_forms(x, y, z):
         "wxz": -tensor * x * z,
         "wyz": -tensor * y * z,
         "horizontal-gradient": tensor * z * np.hypot(x, y),
+        "total-gradient": tensor * np.hypot(z * np.hypot(x, y), z * z - r * r / 3),
         "wdelta": tensor * (y * y - x * x),
         "wxy": tensor * x * y,
         "curvature": tensor * (x * x + y * y),
@@ -163,7 +164,7 @@ def test_units_are_converted_or_named():
 @pytest.mark.parametrize(
     ("field", "options", "message"),
     [
-        ("tilt", {}, "Choose one of"),
+        ("tint", {}, "Choose one of"),
         ("upward", {}, "needs `height`"),
         ("upward", {"height": -5}, "upward"),
         ("wxz", {"height": 5}, "does not apply"),
@@ -199,3 +200,20 @@ def test_command_writes_each_field(tmp_path, suffix):
         "derive", source, "--field", "dz", "--height", 1, "-o", tmp_path / "x.nc", fails=True
     )
     assert "does not apply" in refusal
+
+
+def test_the_tilt_is_90_degrees_over_a_mass_and_0_at_its_depth_times_root_2():
+    grid, true, x, y = buried()
+    expected = np.degrees(np.arctan2(true["vertical"], true["horizontal-gradient"]))
+    found = gravgrid.derive(grid, "tilt")
+    assert abs(found - expected).values[np.hypot(x, y) < 2500].max() < 0.5
+    assert (found.units, round(float(found.max()))) == ("degree", 90)
+
+
+@pytest.mark.parametrize("outline", ["edge", "corner", "ragged"])
+def test_a_mass_that_the_outline_cuts_is_completed(outline):
+    grid, true, x, y = buried()
+    at = {"edge": np.s_[:, :96], "corner": np.s_[76:, 92:], "ragged": np.s_[:, :]}[outline]
+    grid = grid.where(y + 0.5 * x < 300 * np.sin(x / 400)) if outline == "ragged" else grid
+    for field in "vertical", "wxz", "wdelta":
+        assert misfit(gravgrid.derive(grid[at], field), true[field][at]) < 0.02, field

@@ -110,3 +110,10 @@ def test_command_samples_a_dem_of_other_cells(tmp_path):
     run("level", tmp_path / "g.nc", *options)
     found = gravgrid.open_grid(tmp_path / "level.nc", variable="g")
     assert misfit(found, field(1000)[::2, ::2]) < 0.01
+
+
+def test_a_mass_that_a_ragged_outline_cuts_is_completed():
+    grid, ground, field = survey(500)
+    rows, columns = np.indices(grid.shape)
+    grid = grid.where(columns < 52 + 3 * np.sin(rows / 4))
+    assert misfit(gravgrid.level(grid, ground, 1000), field(1000)) < 0.01

@@ -68,7 +68,7 @@ def test_plane_leaves_nothing_at_corners_or_beside_voids(name, method):
     result = gravgrid.separate(field, 300, method=method)
     assert result.residual.dtype == np.float64
     np.testing.assert_array_equal(result.regional.isnull(), field.isnull())
-    assert abs(result.residual).max() < 1e-5
+    assert abs(result.residual).max() < 5e-4  # a plane on the ground bends a little on a map
 
 
 @pytest.mark.parametrize(
@@ -211,3 +211,59 @@ def test_continuation_deepens_a_sphere_by_the_radius(units):
         field.copy(data=field + sphere), 300, method="continuation"
     ).regional
     np.testing.assert_allclose(regional, field + deeper, atol=3e-3)
+
+
+def deep_sphere(shape=(101, 121)):
+    field = blank(PLACES["local"], shape)
+    east, north = east_north(field)
+    return field.copy(data=50 * (1 + ((east - 1500) ** 2 + (north - 1200) ** 2) / 3000**2) ** -1.5)
+
+
+@pytest.mark.parametrize("method", ["rings", "griffin", "disc"])
+def test_a_smooth_field_leaves_no_step_by_an_edge_an_outline_or_a_void(method):
+    field = deep_sphere()
+    whole = gravgrid.separate(deep_sphere((181, 201)), 500, method=method).residual.values
+    rows, columns = np.indices(field.shape)
+    field.values[(rows + 0.4 * columns < 30 + 4 * np.sin(columns / 5))] = np.nan
+    field[60:63, 70:74] = np.nan
+    residual = gravgrid.separate(field, 500, method=method).residual.values
+    for axis in 0, 1:
+        assert np.nanmax(abs(np.diff(residual, 2, axis))) < 4 * abs(np.diff(whole, 2, axis)).max()
+
+
+@pytest.mark.parametrize("radius", [120, 900])
+def test_the_continuation_depends_on_neither_the_tiles_nor_the_order_of_the_rows(
+    radius, monkeypatch
+):
+    field = blank(PLACES["local"], (131, 157))
+    field[:] = np.random.default_rng(0).normal(size=field.shape)
+    field[40:75, 50:90] = field[100, ::3] = np.nan
+    whole = gravgrid.separate(field, radius).regional
+    monkeypatch.setattr(separation, "_TILE", 37)
+    monkeypatch.setattr(separation_rings, "_SPREAD", 30)
+    flipped = gravgrid.separate(field[::-1, ::-1], radius).regional[::-1, ::-1]
+    np.testing.assert_allclose(flipped, whole, atol=1e-7)
+    assert abs(whole).max() < 3
+
+
+@pytest.mark.filterwarnings("ignore:Much of")
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(st.floats(0, 0.9), st.integers(3, 60), st.floats(60, 1500), st.integers(0, 99))
+def test_a_plane_leaves_nothing_among_any_voids(share, rows, radius, seed):
+    field = plane(PLACES["local"], (rows, 70))
+    field.values[np.random.default_rng(seed).random(field.shape) < share] = np.nan
+    assert np.nan_to_num(abs(gravgrid.separate(field, radius).residual)).max() < 1e-6
+
+
+def test_whole_circles_keep_the_peak_and_leave_no_cross():
+    field = blank(PLACES["local"])
+    field[:] = (1 + (np.hypot(*east_north(field)) / 500) ** 2) ** -1.5
+    residual = gravgrid.separate(field, 500, points="all").residual
+    assert residual[80, 80] == pytest.approx(0.8734, abs=1e-3)
+    assert residual[80, 100] == pytest.approx(float(residual[92, 96]), abs=2e-4)
+    assert residual.attrs["points"] == "all"
+
+
+def test_a_radius_that_voids_much_of_the_grid_draws_a_warning():
+    with pytest.warns(gravgrid.GravgridWarning, match="Much of .* is left void.*smaller `radius`"):
+        gravgrid.separate(blank(PLACES["local"]), 4000)

@@ -170,3 +170,11 @@ def test_crowded_stations_count_whole_the_cells_just_within_the_radius():
     fast = gravgrid.forward([fine, coarse], table, **options)[:8]
     exact = gravgrid.forward([fine, coarse], table[:8], method="exact", **options)
     assert abs(fast - exact).max(axis=None) < 0.03
+
+
+def test_a_tensor_just_over_a_high_cells_centre_has_the_cells_size_at_that_height():
+    dem = terrains.dem(ROUGH / 10 + 6000, 5.0)
+    table = table_of((62.5, -62.5, float(dem[12, 12]) + 3))
+    options = AS_GIVEN | {"field": TEN[4:], "tolerance": 0.002}
+    fast, exact = (gravgrid.forward(dem, table, method=one, **options) for one in ("fast", "exact"))
+    assert abs(fast - exact).max(axis=None) < 0.02

@@ -168,3 +168,20 @@ def test_the_command_writes_and_verifies_each_field_in_order(tmp_path, monkeypat
     assert "down" in json.loads(Path("o.csv.json").read_text())["fields"]["g_zz"]["axes"]
     with pytest.raises(InputError, match="fields of a layer"):
         gravgrid.verify(grids.xi, "dem.tif")
+
+
+def test_a_geoid_moves_a_base_whether_that_is_a_number_or_a_grid():
+    geoid = terrains.dem(np.full((180, 360), -30.0), 1.0, "EPSG:4326", (-180, 90))
+    for base in 200, HILLS * 0 + 200:
+        assert aloft(base=base, geoid=geoid) == pytest.approx(aloft(base=200), abs=0.02)
+
+
+def test_other_grids_must_lie_on_the_dem_and_be_in_metres():
+    far = terrains.dem(np.full((9, 9), 2000.0), 60.0, PLACE[0], (600_000, 4_000_000))
+    for name in "base", "density":
+        with pytest.raises(InputError, match="wholly outside"):
+            aloft(**{name: far})
+    bare = (HILLS / 2).copy().drop_attrs(deep=False)
+    for name in "base", "water_surface":
+        with pytest.warns(GravgridWarning, match="states no unit and is taken as metres"):
+            aloft(dem_units="ft", **{name: bare})

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
 from pyproj import Transformer
 
 import gravgrid
@@ -84,7 +85,7 @@ def test_degrees_across_the_antimeridian():
 
 
 def test_contours_lie_at_their_values_and_rough_ones_say_they_are_smoothed():
-    axes = plot_map(field(COLUMNS + 0.5), contours=10).axes[0]
+    axes = plot_map(field(COLUMNS + 0.5), contours=10, scale_bar=False).axes[0]
     assert [text.get_text() for text in axes.texts][-1] == "Contours every 10 mGal"
     assert {text.get_text(): round(text.get_position()[0]) for text in axes.texts[:-1]} == {
         str(level): level for level in (10, 20, 30)
@@ -187,3 +188,64 @@ def test_a_long_read_is_announced(monkeypatch):
     monkeypatch.setattr(rasters, "_MANY_CELLS", 1000)
     with pytest.warns(GravgridWarning, match="1,600 cells to read"):
         plot_map(field(ROWS))
+
+
+def words_on(figure):
+    return "\n".join(text.get_text() for text in figure.findobj(Text))
+
+
+@pytest.mark.parametrize("cmap", [None, "Greys", "turbo", "coolwarm"])
+def test_a_void_has_a_colour_that_no_value_has(cmap):
+    grid = field(np.where(ROWS > 30, np.nan, COLUMNS - 20), "residual")
+    figure = plot_map(grid, cmap=cmap, contours=0)
+    places = np.transpose(grid_of(grid).xy([35.5] + [9.5] * 40, [9.5, *COLUMNS[0] + 0.5])) / 1000
+    void, *values = colours_at(figure, *places)
+    assert np.linalg.norm(values - void, axis=1).min() > 0.15
+    assert figure.axes[0].images[0].cmap.name == (cmap or "RdBu_r")
+    assert "No data in" in words_on(figure)
+
+
+def test_an_unknown_colour_map_gets_suggestions():
+    with pytest.raises(InputError, match="like viridis"):
+        plot_map(field(ROWS), cmap="viridas")
+
+
+def test_the_scale_bar_is_true_on_the_ground():
+    """Web Mercator doubles lengths at 60°."""
+    axes = plot_map(field(ROWS, crs="EPSG:3857", corner=(0, 8_420_000)), contours=0).axes[0]
+    assert axes.texts[0].get_text() == "5 km"
+    assert axes.lines[0].get_xdata()[1] == pytest.approx(5 / 20, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "offset", "is_centred"),
+    [("free_air_anomaly", -9, True), ("free_air_anomaly", 50, False), ("tilt", 9, True),
+     ("isostatic_anomaly", -9, True), ("complete_bouguer_anomaly", -9, False)],
+)  # fmt: skip
+def test_a_scale_is_centred_where_zero_has_a_meaning(name, offset, is_centred):
+    low, high = plot_map(field(COLUMNS + offset, name)).axes[0].images[0].get_clim()
+    assert (low == -high) == is_centred
+
+
+def test_the_caption_follows_an_anomaly_from_its_reduction(checkout):
+    table = gravgrid.reduce("data/survey.csv", density=2450, standard="usgs1967")[:200]
+    gravgrid.write_table(table, "a.csv")
+    gravgrid.write_grid(gravgrid.grid("a.csv", "simple_bouguer_anomaly", 1000), "a.tif")
+    residual = gravgrid.separate("a.tif", 1000).residual
+    words = words_on(plot_map(gravgrid.derive(residual, ["vertical", "elkins"])))
+    for part in (
+        "(Eötvös)",
+        "(mGal/km²)",
+        "Simple Bouguer anomaly. Density 2450 kg/m³. Standard usgs1967",
+    ):
+        assert part in words
+    words = words_on(plot_map("a.csv", variable="free_air_anomaly"))
+    assert "usgs1967" in words
+    assert "Density" not in words
+
+
+def test_a_users_text_is_drawn_as_typed_and_the_figure_shows_in_a_notebook():
+    title, name = r"Cost $5 or $\nonsense_6$", "dg_z $x^$"
+    figure = plot_map(xr.Dataset({name: field(ROWS), "pH": field(ROWS)}), title=title)
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    assert {title, name, "pH", "pH (mGal)"} <= set(words_on(figure).split("\n"))

@@ -146,7 +146,8 @@ def _add_prism(facet: Facet, fields: Fields, totals: Floats, index: int) -> None
     """Such a prism, in closed form. By its symmetry half of the fields are 0."""
     patch, strength = facet.patch, 4 * facet.setting.strength
     a, b = 0.5 * length(patch.u), 0.5 * length(patch.v)
-    t = smaller(facet.top.height, facet.setting.ceiling)
+    rise = smaller(facet.top.height, facet.setting.ceiling) * facet.setting.to_sea_level
+    t = log_height(rise, facet.setting.curvature)
     slant = math.sqrt(a * a + b * b + t * t)
     along, down = math.atan(b * t / (a * slant)), math.atan(a * t / (b * slant))
     solid = math.copysign(0.5 * math.pi, t) - along - down

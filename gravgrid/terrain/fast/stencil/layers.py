@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from gravgrid.geometry.grid import Floats
 from gravgrid.kernels.column_fields import GRAVITY, TENSOR, TENSOR_CHANNELS, Horizon, channels_of
 from gravgrid.kernels.terrain.boxes import Targets
+from gravgrid.kernels.terrain.column import log_height
 from gravgrid.kernels.terrain.layers.columns import short_reach
 from gravgrid.kernels.terrain.layers.stencil import (
     GROUP_SIZE,
@@ -124,12 +125,18 @@ def _table(kind: int, entries: Entries, plan: Plan, part: _Part) -> Table:
 
 def _ground(plan: Plan, cells: Cells, targets: Targets, rules: Rules) -> Ground:
     """With ζ from the targets' middle: at a metre, the tensor feels float32's rounding of it."""
-    middle = (targets.ranges[..., 0].min() + targets.ranges[..., 1].max()) / 2
-    tops, heights = (
-        (one - middle) / np.float32(1 + rules.curvature * middle)
-        for one in (cells.heights, targets.heights)
+    middle = (float(targets.ranges[..., 0].min()) + float(targets.ranges[..., 1].max())) / 2
+    scale = 1 / (1 + rules.curvature * middle)
+
+    def zeta(heights: Singles) -> Singles:
+        rises = (heights.astype(float) - middle) * scale
+        return single(log_height.py_func(rises, rules.curvature))  # type: ignore[attr-defined]
+
+    lowered = (
+        cells._replace(heights=zeta(cells.heights)),
+        targets._replace(heights=zeta(targets.heights)),
     )
-    return laid_out(plan, cells._replace(heights=tops), targets._replace(heights=heights), rules)[0]
+    return laid_out(plan, *lowered, rules._replace(curvature=0.0))[0]
 
 
 def _patches_near(is_set: Flags, margin: tuple[int, int], shape: tuple[int, ...]) -> Flags:
