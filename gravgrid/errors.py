@@ -107,7 +107,8 @@ def options_called(**aliases: str) -> Iterator[None]:
 def option_for(file: str, name: str, value: object) -> str:
     """An option whose value is for one DEM among several."""
     name = _ALIASES.get({}).get(name, name)
-    spelled = f'"{value}"' if isinstance(value, str) else value
+    value = f"{value:g}" if (is_number := isinstance(value, float)) else value
+    spelled = f'"{value}"' if isinstance(value, str) and not is_number else value
     return either(f"--{name.replace('_', '-')} {file}={value}", f'{name}={{"{file}": {spelled}}}')
 
 

@@ -29,7 +29,7 @@ def test_the_tutorial(checkout):
         assert (float(residual[at].x), float(residual[at].y)) == pytest.approx(place, abs=0.005)
     assert 1.5 < residual.max() < 2.5
     pictures = {picture.name for picture in checkout.glob("*.png")}
-    assert pictures == {"drift.png", "density.png", "residual.png", "tilt.png"}
+    assert pictures == {"drift.png", "density.png", "residual.png", "gradient.png"}
 
 
 def test_the_survey_page(checkout):

@@ -115,10 +115,12 @@ class Run:
             yield
 
     def write_table(self, table: DataFrame, column: str) -> None:
+        from gravgrid.fields.units import recorded_units
+
         table.attrs.update({k: v for k, v in _how_read().items() if table.attrs.get(k) is None})
         gravgrid.write_table(table, self.output, overwrite=self.overwrite)
         values, seconds = table[column], time.perf_counter() - self.started
-        units = table.attrs.get("fields", {}).get(column, {}).get("units", "mGal")
+        units = recorded_units(column, table.attrs) or "mGal"
         self.say(
             f"Wrote {self.output}: {column} from {values.min():.8g} to {values.max():.8g} {units}, "
             f"{values.count():,} of {len(table):,} stations in {seconds:.1f} s."

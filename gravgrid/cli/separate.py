@@ -88,7 +88,8 @@ def command(
     else:
         from gravgrid.fields.separation.stations import Stations
 
-        placed, result = Stations(table, grid, crs), gravgrid.separate(grid, **values)
+        result = gravgrid.separate(grid, **values)
+        placed = Stations(table, grid.assign_attrs(units=result.attrs["units"]), crs)
         run.write_grid(result)
         table = placed.separated(gravgrid.open_grid(run.output, variable="regional"), result.attrs)
     table_run.write_table(table, "residual")

@@ -16,6 +16,7 @@ from gravgrid.fields.frames import Frames
 from gravgrid.fields.inputs import as_field, with_units
 from gravgrid.fields.records import Surface, inherited, name_of, record
 from gravgrid.fields.spectra import Spectrum, as_one_task, check_size
+from gravgrid.fields.units import mgals_per
 from gravgrid.geometry.grid import Floats, Grid
 from gravgrid.grids.labels import grid_of, label_like, source_of
 from gravgrid.grids.windows import Reader, window_reader
@@ -24,14 +25,6 @@ from gravgrid.lineage import files_of, made_from
 
 MOST_CELLS = 25_000_000
 _EOTVOS = 1e4  # in a mGal per metre
-_MGALS = {
-    **dict.fromkeys(["mgal", "mgals", "milligal", "milligals"], 1.0),
-    **dict.fromkeys(["ugal", "microgal"], 1e-3),
-    **dict.fromkeys(["gu", "um/s2", "ums-2"], 0.1),
-    **dict.fromkeys(["m/s2", "ms-2"], 1e5),
-    "nm/s2": 1e-4,
-    "gal": 1e3,
-}
 
 
 def _upward(spectrum: Spectrum, height: float) -> Floats:
@@ -308,9 +301,7 @@ def _unit(order: int | None, stated: str, source: str) -> tuple[float, str]:
     """What turns a derivative per metre into the result's unit, and that unit."""
     if not order:
         return 1.0, "degree" if order is None else stated
-    spelling = str.maketrans("µμ²", "uu2", " ^*.")
-    mgals = _MGALS.get(stated.translate(spelling).lower())
-    if mgals is not None:
+    if mgals := mgals_per(stated):
         return (mgals * _EOTVOS, "Eotvos") if order == 1 else (mgals * 1e6, "mGal/km2")
     units = f"{stated}/km" if order == 1 else f"{stated}/km2"
     message = f"{source} is in {stated}, which is no unit of gravity. The result is in {units}."

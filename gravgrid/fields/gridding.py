@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,6 +15,7 @@ from gravgrid.errors import InputError, option, warn
 from gravgrid.fields.lattice import lattice
 from gravgrid.fields.patches import Patches, Style
 from gravgrid.fields.records import record, reduction_of
+from gravgrid.fields.units import units_of
 from gravgrid.geometry.crs import horizontal_crs
 from gravgrid.geometry.georeference import Georeference, transformer
 from gravgrid.geometry.grid import Floats, Window
@@ -35,10 +35,6 @@ if TYPE_CHECKING:
 _TILE = 512
 _SAME_PLACE = 0.01  # metres
 _BLOCK = 0.5  # cells; the grid cannot show what differs within this
-_IN_MGAL = re.compile(
-    r"(\w+_(anomaly|correction)|normal_gravity|bouguer_slab|bullard_b|gravity_error"
-    r"|regional|residual)|.*(?<![a-z])mgal\W*"
-)
 
 
 def grid(
@@ -126,7 +122,7 @@ def grid(
             f"Give {option('bounds')} in the grid's CRS, or a wider {option('max_distance')}."
         )
     attrs = reduction_of(column, record_of(reader.table)) | record(
-        units=units or _units_of(reader, column),
+        units=units or units_of(reader, column),
         source=reader.table.attrs.get("source", "table"),
         column=column,
         spacing=spacing,
@@ -275,24 +271,3 @@ def _usual_gap(patches: Patches) -> float:
     # The middle side is the distance between lines, where stations follow lines.
     sides = np.median(np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=-1), axis=1)
     return float(2 * max(lonely, np.quantile(sides, 0.9, method="lower")))
-
-
-def _units_of(reader: StationTable, column: str) -> str | None:
-    if column in headers.UNITS:
-        return headers.UNITS[column]
-    stated = headers.split_brackets(reader.choices.of(column).column)[1]
-    if factor := headers.unit_factor(stated, "gravity"):
-        return "mGal" if factor == 1 else stated
-    if _IN_MGAL.fullmatch(column.lower()):
-        unit = "" if stated else reader.foreign_unit("gravity")
-        if unit and "gravgrid_version" not in record_of(reader.table):
-            warn(
-                f"{reader.source} has gravity in {unit}, so {column!r} may not be in mGal. "
-                f"The grid has no unit: give {option('units')}."
-            )
-            return None
-        return "mGal"
-    if header := headers.recognise(column):
-        stated = headers.stated_unit(column, header.name)
-        return stated or ("m" if header.name == "height" else None)
-    return "m" if column in ("dem_height", "geoid_height") else None

@@ -33,6 +33,7 @@ MOST_CELLS = 4_200_000
 _WIDEST = 3e6  # metres; the layer lies on a flat Earth
 _POOR_FIT = 0.01
 _STEEPEST = 3.0
+_MAGNITUDES = "horizontal_gradient", "total_gradient", "curvature"
 
 
 def level(
@@ -97,6 +98,11 @@ def level(
     check_size(raster, MOST_CELLS, "levelling")
     relief = as_one_dem(dem, dem_crs, dem_units, dem_nodata)
     raster = with_units(raster, units)
+    if raster.attrs["units"] == "degree" or raster.name in _MAGNITUDES:
+        warn(
+            f"{source_of(raster)} holds an angle or a magnitude, which is no potential field, so "
+            "the result means little. Level the anomaly, and then derive."
+        )
     attrs = (
         inherited(raster)
         | Surface(height).attrs

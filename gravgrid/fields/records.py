@@ -16,6 +16,7 @@ from gravgrid.grids.labels import source_of
 from gravgrid.options.fields import FIELDS
 from gravgrid.options.reduction import STANDARDS
 
+PARTS = "regional", "residual"
 _OF_DENSITY = re.compile("bouguer|isostatic|bullard|terrain_correction|root|distant")
 _FORMULAS = (
     "normal_gravity_formula",
@@ -55,8 +56,7 @@ def _reduction_of(name: Any, record: Mapping[Any, Any]) -> dict[str, Any]:
 
 def reduction_of(name: str, record: Mapping[Any, Any]) -> dict[str, Any]:
     """A table that was separated records its grid's quantity, which is not that of every column."""
-    is_part = name in ("regional", "residual")
-    return _reduction_of(name, record if is_part else {**record, "quantity": name})
+    return _reduction_of(name, record if name in PARTS else {**record, "quantity": name})
 
 
 def inherited(array: DataArray) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gravgrid.checks import as_number
-from gravgrid.errors import InputError, either, option
+from gravgrid.errors import InputError, option, option_for
 from gravgrid.geometry import tiling
 from gravgrid.geometry.crs import horizontal, parse_crs
 from gravgrid.geometry.georeference import Georeference
@@ -141,9 +141,8 @@ def _ambiguous(given: Given, statements: Sequence[Statement], why: str) -> Input
     leaders = [
         statements[group[0]].names[0] for group in tiling.lattices([s.grid for s in statements])
     ]
-    value = f"{given.bare:g}" if isinstance(given.bare, float) else str(given.bare)[:40]
-    flag = given.name.replace("_", "-")
-    fix = either(f"--{flag} FILE={value}", f'{given.name}={{"FILE": {given.bare!r:.40}}}')
+    value = given.bare if isinstance(given.bare, float) else str(given.bare)[:40]
+    fix = option_for("FILE", given.name, value)
     return InputError(
         f"{option(given.name)} could be meant for any of {', '.join(leaders[:5])}: {why}. "
         f"Name each DEM or folder that it is for, as {fix}."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from pyproj import CRS
 from gravgrid.geometry.crs import map_unit
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.geometry.grid import Floats, Grid, Transform
+
+_THINNEST = {"EW": 0.12, "NS": 0.04}  # of the longer side: a shorter has room for one label
 
 
 class Frame(NamedTuple):
@@ -99,8 +102,13 @@ class Frame(NamedTuple):
         for axis, hemispheres, share in sides:
             bins = max(round(7.5 * min(share, 1)), 2)
             axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10]))
+            if share < _THINNEST[hemispheres]:
+                ticks = axis.get_major_locator().tick_values(*sorted(axis.get_view_interval()))
+                axis.set_ticks(
+                    [min(ticks, key=lambda one: abs(one - np.mean(axis.get_view_interval())))]
+                )
             if self.is_geographic:
-                axis.set_major_formatter(FuncFormatter(lambda v, _, h=hemispheres: _angle(v, h)))
+                axis.set_major_formatter(FuncFormatter(partial(_angle, hemispheres)))
         if self.is_geographic:
             return
         axes.ticklabel_format(style="plain", useOffset=False)
@@ -111,7 +119,7 @@ class Frame(NamedTuple):
             axes.invert_yaxis()
 
 
-def _angle(degrees: float, hemispheres: str) -> str:
+def _angle(hemispheres: str, degrees: float, _: int | None) -> str:
     degrees = round((degrees + 180) % 360 - 180, 7)
     size = np.format_float_positional(abs(degrees), trim="-")
     return f"{size}°" + (hemispheres[int(degrees < 0)] if degrees % 180 else "")

@@ -101,5 +101,9 @@ def _of_table(
     record, panels = record_of(columns.table), []
     for name in values:
         caption = caption_of(name, reduction_of(name, record))
-        panels.append(Panel(name, points.units_of(name), values[name], where, frame, caption))
+        panels.append(
+            Panel(
+                name, symbol_of(points.units_of(name, record)), values[name], where, frame, caption
+            )
+        )
     return panels

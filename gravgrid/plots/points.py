@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from pyproj import CRS, Transformer
 
 from gravgrid.errors import InputError, either, option, options_called, warn
+from gravgrid.fields.units import recorded_units
 from gravgrid.geometry.grid import Floats
 from gravgrid.plots.frames import Frame
 from gravgrid.tables.headers import UNITS
@@ -44,8 +46,10 @@ def plain_name(header: str) -> str:
     return name if _IN_MGAL.fullmatch(name) else header
 
 
-def units_of(name: str) -> str:
+def units_of(name: str, record: Mapping[Any, Any]) -> str:
     """Of a canonical column or one that gravgrid writes. Any other has only its own header."""
+    if recorded := recorded_units(name, record):
+        return recorded
     return "mGal" if _IN_MGAL.fullmatch(name) else {**UNITS, "dem_height": "m"}.get(name, "")
 
 

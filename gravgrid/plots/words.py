@@ -88,7 +88,7 @@ def as_typed(text: str) -> dict[str, Any]:
         if "Last Resort" not in font.name and (found := lacking & _letters(font.fname)):
             families, lacking = [*families, font.name], lacking - found
     if lacking:
-        warn(f"No installed font has {''.join(sorted(lacking))}. Install one, such as Noto Sans.")
+        warn(f"No installed font has {''.join(sorted(lacking))}. Install one for that script.")
     return {"parse_math": False, "usetex": False, "family": families}
 
 

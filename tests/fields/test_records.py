@@ -63,3 +63,17 @@ def test_stations_on_the_ground_are_not_mixed_with_a_levelled_grid():
     with pytest.warns(GravgridWarning, match="lies above the ground"):
         found = gravgrid.separate(levelled, 500, stations=table)
     assert found.residual[0] == pytest.approx(gravgrid.separate(levelled, 500).residual[45, 50])
+
+
+@pytest.mark.parametrize(
+    ("attrs", "told"), [({"units": "uGal"}, "is in uGal"), ({"density": 2000}, "density 2000")]
+)
+def test_nor_with_a_grid_of_another_unit_or_density(attrs, told):
+    grid = survey()[0].rename(name := "simple_bouguer_anomaly").assign_attrs(attrs)
+    table = pd.DataFrame({"x": grid.x[50:51], "y": grid.y[45:46], name: 99.0})
+    table.attrs["density"] = 2670.0
+    with pytest.warns(GravgridWarning, match=told):
+        found = gravgrid.separate(grid, 500, stations=table)
+    assert found.residual[0] == pytest.approx(float(gravgrid.separate(grid, 500).residual[45, 50]))
+    bar = gravgrid.plot_map(found, crs="EPSG:32633").axes[0].collections[0].colorbar
+    assert bar.ax.get_ylabel() == f"Residual ({grid.units.replace('u', 'µ')})"

@@ -246,7 +246,7 @@ def test_the_continuation_depends_on_neither_the_tiles_nor_the_order_of_the_rows
     assert abs(whole).max() < 3
 
 
-@pytest.mark.filterwarnings("ignore:Much of")
+@pytest.mark.filterwarnings("ignore:Much or all of")
 @settings(max_examples=10, deadline=None, derandomize=True)
 @given(st.floats(0, 0.9), st.integers(3, 60), st.floats(60, 1500), st.integers(0, 99))
 def test_a_plane_leaves_nothing_among_any_voids(share, rows, radius, seed):
@@ -265,5 +265,7 @@ def test_whole_circles_keep_the_peak_and_leave_no_cross():
 
 
 def test_a_radius_that_voids_much_of_the_grid_draws_a_warning():
-    with pytest.warns(gravgrid.GravgridWarning, match="Much of .* is left void.*smaller `radius`"):
+    with pytest.warns(
+        gravgrid.GravgridWarning, match="Much or all of .* is left void.*smaller `radius`"
+    ):
         gravgrid.separate(blank(PLACES["local"]), 4000)

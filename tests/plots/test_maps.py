@@ -1,6 +1,7 @@
 """What a map shows, read back from the figure and from its pixels."""
 
 import gzip
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -249,3 +250,8 @@ def test_a_users_text_is_drawn_as_typed_and_the_figure_shows_in_a_notebook():
     figure = plot_map(xr.Dataset({name: field(ROWS), "pH": field(ROWS)}), title=title)
     assert figure._repr_png_().startswith(b"\x89PNG")
     assert {title, name, "pH", "pH (mGal)"} <= set(words_on(figure).split("\n"))
+
+
+def test_a_thin_map_in_degrees_has_one_latitude_and_can_be_pickled():
+    figure = plot_map(field(np.tile(ROWS[:3], 20), cell=0.01, crs="EPSG:4326", corner=(10, 50)))
+    assert len(pickle.loads(pickle.dumps(figure)).axes[0].get_yticks()) == 1

@@ -19,7 +19,6 @@ from gravgrid.grids.windows import Reader
 from gravgrid.kernels.fields.continuation import (
     MOMENTS,
     REACH,
-    Blocks,
     Flags,
     Level,
     fit_level,
@@ -29,6 +28,7 @@ from gravgrid.kernels.fields.continuation import (
 
 _STORED = 3  # the first level whose moments are kept; finer ones come straight from the cells
 _PIECE = 32  # blocks along the side of what is kept as one
+_PART = 512  # cells along the side of what is filled at once, where there are voids
 _MARGIN = (REACH + 4) << (_STORED - 1)  # cells that the finer levels read round a window
 _SQUARES = np.add.outer(*[np.arange(-REACH, REACH + 1.0) ** 2] * 2)
 # Of those tried on real anomalies, these continue best. They fall to 0 at the edge of the reach.
@@ -74,11 +74,11 @@ class Continued:
         if level < self._top:
             coarser = self._level(level + 1, outer, _parents_of(is_due), around, cells)
         needed = whole.padded(REACH)
-        if level < _STORED:
-            own = cells[needed.refined(1 << level).within(around)]
-            blocks = Blocks(own, 1 << level, np.empty((0, 0, MOMENTS)))
+        if level >= _STORED:
+            blocks = self._moments(level, needed)
         else:
-            blocks = Blocks(cells[:, 1:], 0, self._moments(level, needed))
+            own = cells[needed.refined(1 << level).within(around)]
+            blocks = _summed(own, level) if level else own[..., None].astype(float, "C")
         found = Level(np.empty(whole.shape), np.zeros(whole.shape, bool))
         fit_level(blocks, _WEIGHTS, _TRUST, coarser, is_due, found)
         at = nodes.within(whole)
@@ -95,20 +95,25 @@ class Continued:
         return moments
 
     def _piece(self, level: int, blocks: Window) -> Floats:
-        moments = np.empty((*blocks.shape, MOMENTS))
         if level == _STORED:
-            sum_blocks(self._cells(blocks.refined(1 << level)), 1 << level, moments)
-        else:
-            merge_blocks(self._moments(level - 1, blocks.refined(2)), moments)
+            return _summed(self._cells(blocks.refined(1 << level)), level)
+        moments = np.empty((*blocks.shape, MOMENTS))
+        merge_blocks(self._moments(level - 1, blocks.refined(2)), moments)
         return moments
 
 
+def _summed(cells: NDArray[Any], level: int) -> Floats:
+    moments = np.empty((cells.shape[0] >> level, cells.shape[1] >> level, MOMENTS))
+    sum_blocks(np.ascontiguousarray(cells), 1 << level, moments)
+    return moments
+
+
 def _missing_parts(is_missing: Flags) -> list[Window]:
-    """The strips round a rectangle of values, if that is all that there is; or else the whole."""
+    """The strips round a rectangle of values, if that is all that there is; or else squares."""
     whole = Window(0, is_missing.shape[0], 0, is_missing.shape[1])
     rows, columns = (np.flatnonzero(~is_missing.all(axis=axis)).tolist() for axis in (1, 0))
     if not rows or is_missing[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].any():
-        return [whole]
+        return [part for part in whole.tiles(_PART) if is_missing[part.slices].any()]
     band = whole._replace(top=rows[0], bottom=rows[-1] + 1)
     strips = [whole._replace(bottom=band.top), whole._replace(top=band.bottom)]
     strips += [band._replace(right=columns[0]), band._replace(left=columns[-1] + 1)]

@@ -54,7 +54,7 @@ class RingMean:
         sums[counts < enough], is_known = np.nan, ~np.isnan(values)
         if np.count_nonzero(np.isnan(sums) & is_known) > _MUCH * np.count_nonzero(is_known):
             warn(
-                f"Much of {self._source} is left void, since round those cells nearly all readings "
+                f"Much or all of {self._source} is left void, since nearly all readings there "
                 f"lie off the grid or on voids. They reach {self._reach:,.0f} m: give a smaller "
                 f"{option('radius')}, or a larger grid."
             )

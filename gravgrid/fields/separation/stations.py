@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gravgrid.errors import InputError, option, warn
-from gravgrid.fields.records import Surface, record
+from gravgrid.fields.records import Surface, inherited, record, reduction_of
+from gravgrid.fields.units import mgals_per, units_of
 from gravgrid.geometry.georeference import Georeference
 from gravgrid.grids.labels import grid_of, source_of
 from gravgrid.grids.sampling import Sampler
 from gravgrid.lineage import files_of, made_from
+from gravgrid.tables.cells import record_of
 from gravgrid.tables.stations import StationTable
 
 if TYPE_CHECKING:
@@ -19,6 +21,20 @@ if TYPE_CHECKING:
     from xarray import DataArray
 
     from gravgrid.tables.headers import ColumnMap
+
+
+def _difference(grid: DataArray, table: StationTable) -> str:
+    """Why the table's column of the grid's name may not be less the grid's regional, if so."""
+    if Surface.of(grid) != Surface():
+        return "lies above the ground"
+    name, unit = str(grid.name), str(grid.attrs.get("units") or "mGal")
+    if (own := units_of(table, name)) and (mgals_per(own) or own) != (mgals_per(unit) or unit):
+        return f"is in {unit}"
+    recorded = reduction_of(name, record_of(table.table))
+    unlike = [
+        f"{key} {one}" for key, one in inherited(grid).items() if recorded.get(key, one) != one
+    ]
+    return f"has the {' and '.join(unlike)}" if unlike else ""
 
 
 class Stations:
@@ -42,10 +58,10 @@ class Stations:
         self._crs, self._files = crs, files_of(table, grid)
         self._origin, name = "grid", str(grid.name)
         has_own = grid.name is not None and self._columns.has(name)
-        if has_own and Surface.of(grid) != Surface():
+        if has_own and (difference := _difference(grid, self._columns)):
             warn(
-                f"{source_of(grid)} lies above the ground, and the {name} of "
-                f"{self._columns.source} on it. The residual is the grid's, over each station."
+                f"{source_of(grid)} {difference}, unlike the {name} of {self._columns.source}. "
+                "The residual is the grid's, at each station."
             )
         elif has_own:
             self._origin, self._values = "table", self._columns.numbers(name)

@@ -24,14 +24,6 @@ class Level(NamedTuple):
     is_near: Flags  # whether any cell within their reach has a value
 
 
-class Blocks(NamedTuple):
-    """Those of the nodes, and `REACH` more all round: as their cells, or else as their moments."""
-
-    cells: NDArray[Any]
-    side: int
-    moments: Floats
-
-
 @inline
 def _of_cells(cells: NDArray[Any], side: int, row: int, column: int) -> Any:
     n = sx = sy = xx = xy = yy = sg = gx = gy = 0.0
@@ -95,20 +87,19 @@ def merge_blocks(children: Floats, moments: Floats) -> None:
 
 
 @inline
-def _around(blocks: Blocks, weights: Floats, row: int, column: int) -> Any:
+def _around(blocks: Floats, weights: Floats, row: int, column: int) -> Any:
     sums = _none()
     for i in range(2 * REACH + 1):
         for j in range(2 * REACH + 1):
             weight, x, y = weights[i, j], float(j - REACH), float(i - REACH)
-            if weight and blocks.side == 1:
-                g = np.float64(blocks.cells[row + i, column + j])
-                if not math.isnan(g):
-                    sums = _added(sums, (1.0, 0.0, 0.0, 0.0, 0.0, 0.0, g, 0.0, 0.0), x, y, weight)
-            elif weight and blocks.side:
-                block = _of_cells(blocks.cells, blocks.side, row + i, column + j)
-                sums = _added(sums, block, x, y, weight)
-            elif weight:
-                sums = _added(sums, blocks.moments[row + i, column + j], x, y, weight)
+            block = blocks[np.uint64(row + i), np.uint64(column + j)]
+            if len(block) == MOMENTS:
+                if weight * block[0] > 0:
+                    sums = _added(sums, block, x, y, weight)
+            elif weight > 0 and not math.isnan(block[0]):
+                sums = _added(
+                    sums, (1.0, 0.0, 0.0, 0.0, 0.0, 0.0, block[0], 0.0, 0.0), x, y, weight
+                )
     return sums
 
 
@@ -124,16 +115,16 @@ def _at_centre(sums: Any) -> float:
 
 @kernel
 def fit_level(
-    blocks: Blocks,
+    blocks: Floats,
     weights: Floats,
     trust: float,
     coarser: Level,
     wanted: Flags,
     level: Level,
 ) -> None:
-    """Fill in the wanted nodes. The coarser level has one node more all round than theirs.
+    """Fill in the wanted nodes, from blocks that go `REACH` beyond them: moments, or lone values.
 
-    Its value and its slope at a node count as further evidence, by the weight `trust`.
+    The coarser level goes one node beyond. Its value and slope count too, by the weight `trust`.
     """
     known = coarser.values
     for row in range(wanted.shape[0]):
