@@ -229,11 +229,13 @@ def test_a_scale_is_centred_where_zero_has_a_meaning(name, offset, is_centred):
 
 
 def test_the_caption_follows_an_anomaly_from_its_reduction(checkout):
-    table = gravgrid.reduce("data/survey.csv", density=2450, standard="usgs1967")[:200]
+    table = gravgrid.reduce("data/survey.csv", density=2450, standard="usgs1967", terrain=False)[
+        :200
+    ]
     gravgrid.write_table(table, "a.csv")
     gravgrid.write_grid(gravgrid.grid("a.csv", "simple_bouguer_anomaly", 1000), "a.tif")
     residual = gravgrid.separate("a.tif", 1000).residual
-    words = words_on(plot_map(gravgrid.derive(residual, ["vertical", "elkins"])))
+    words = " ".join(words_on(plot_map(gravgrid.derive(residual, ["vertical", "elkins"]))).split())
     for part in (
         "(Eötvös)",
         "(mGal/km²)",
