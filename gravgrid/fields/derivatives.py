@@ -22,9 +22,9 @@ from gravgrid.grids.labels import grid_of, label_like, source_of
 from gravgrid.grids.windows import Reader, window_reader
 from gravgrid.io.inputs import GridLike
 from gravgrid.lineage import files_of, made_from
+from gravgrid.options.fields import EOTVOS
 
 MOST_CELLS = 25_000_000
-_EOTVOS = 1e4  # in a mGal per metre
 
 
 def _upward(spectrum: Spectrum, height: float) -> Floats:
@@ -302,7 +302,7 @@ def _unit(order: int | None, stated: str, source: str) -> tuple[float, str]:
     if not order:
         return 1.0, "degree" if order is None else stated
     if mgals := mgals_per(stated):
-        return (mgals * _EOTVOS, "Eotvos") if order == 1 else (mgals * 1e6, "mGal/km2")
+        return (mgals * EOTVOS, "Eotvos") if order == 1 else (mgals * 1e6, "mGal/km2")
     units = f"{stated}/km" if order == 1 else f"{stated}/km2"
     message = f"{source} is in {stated}, which is no unit of gravity. The result is in {units}."
     warn(message)

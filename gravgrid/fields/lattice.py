@@ -72,8 +72,7 @@ def _steps(x: float, y: float, crs: CRS | None, spacing: float) -> tuple[float, 
     if crs is None:
         return spacing, spacing
     step = (1e-6 if crs.is_geographic else 1) / map_unit(crs)
-    cell = Grid((1, 1), Transform(step, 0, x - step / 2, 0, -step, y + step / 2), crs)
-    down, across = Georeference.of(cell).cell_sides()
+    down, across = Georeference.sides_at(x, y, step, crs)
     if not crs.is_geographic and max(abs(down - 1), abs(across - 1)) < _TRUE_SCALE:
         down = across = 1.0
     return spacing * step / across, spacing * step / down

@@ -44,7 +44,11 @@ class Plane(NamedTuple):
 
 def outline_of(is_known: Flags) -> Flags:
     """The known cells beside an edge of the grid or a wide void."""
-    beyond = np.pad(_in_wide_voids(is_known), 1, constant_values=True)
+    return _outline(is_known, _in_wide_voids(is_known))
+
+
+def _outline(is_known: Flags, is_open: Flags) -> Flags:
+    beyond = np.pad(is_open, 1, constant_values=True)
     is_beside = beyond[2:, 1:-1] | beyond[:-2, 1:-1] | beyond[1:-1, 2:] | beyond[1:-1, :-2]
     outline: Flags = is_known & is_beside
     return outline if outline.sum() >= _FEWEST_ON_OUTLINE else is_known
@@ -62,10 +66,11 @@ def _in_wide_voids(is_known: Flags) -> Flags:
 def detrended(values: Floats) -> tuple[Floats, Plane]:
     """The values without voids, less the plane through their outline; and that plane."""
     is_known = np.isfinite(values)
-    plane = Plane.fit(values, outline_of(is_known))
+    is_open = _in_wide_voids(is_known)
+    plane = Plane.fit(values, _outline(is_known, is_open))
     rest = values - plane.on(values.shape)
     if not is_known.all():
-        rest = _bridged(_stepped_out(rest, _in_wide_voids(is_known)), _TAUT**-2)
+        rest = _bridged(_stepped_out(rest, is_open), _TAUT**-2)
     return rest, plane
 
 

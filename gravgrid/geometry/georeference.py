@@ -15,7 +15,7 @@ from gravgrid.checks import Bounds
 from gravgrid.constants import EARTH_RADIUS
 from gravgrid.errors import InputError, option
 from gravgrid.geometry.crs import map_unit, same_crs
-from gravgrid.geometry.grid import Floats, Grid, Window
+from gravgrid.geometry.grid import Floats, Grid, Transform, Window
 
 _PANELS = 32  # along each side of a window, when searching it
 _WRAP_GAP = 1024  # columns; nearer pieces of a reach are joined, so that no block is in both
@@ -198,6 +198,12 @@ class Georeference:
                 f"Check the CRS ({option('dem_crs')}), or crop the DEM."
             )
         return places
+
+    @classmethod
+    def sides_at(cls, x: float, y: float, step: float, crs: CRS | None) -> tuple[float, float]:
+        """`cell_sides` of a square of `step` map units round a place."""
+        square = Transform(step, 0, x - step / 2, 0, -step, y + step / 2)
+        return cls.of(Grid((1, 1), square, crs)).cell_sides()
 
     def cell_sides(self, window: Window | None = None) -> tuple[float, float]:
         """Metres from row to row and from column to column, in the middle of a window."""

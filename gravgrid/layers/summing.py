@@ -15,7 +15,7 @@ from gravgrid.kernels import column_fields as kernels
 from gravgrid.kernels.column_fields import Horizon
 from gravgrid.kernels.exact.fields import sum_fields_exactly
 from gravgrid.layers.standing import Standing, standing_of
-from gravgrid.options.fields import FIELDS, SAME_AS, TENSOR
+from gravgrid.options.fields import EOTVOS, FIELDS, SAME_AS, TENSOR
 from gravgrid.options.layer import LayerOptions
 from gravgrid.reduction.formulas import normal_gravity
 from gravgrid.terrain.batches import Array, Batch, DemTile
@@ -29,7 +29,6 @@ from gravgrid.terrain.paging import Pages
 from gravgrid.terrain.point_rows import HEIGHT, PLACE
 from gravgrid.terrain.points import POINTS, add_sheets, neighbours, place_on
 
-_EOTVOS = 1e4  # for each mGal/m
 _ARC_SECONDS = 180 * 3600 / math.pi
 _PLANE_LATITUDE = 45.0  # whose normal gravity serves in plain metres
 _ON_POLE = 0.01  # metres
@@ -133,7 +132,7 @@ def _named(
             found["height_anomaly"] = found["potential"] / (gamma * MGAL)
             found["xi"], found["eta"] = (found[g] / gamma * -_ARC_SECONDS for g in ("g_n", "g_e"))
     if len(channels) != kernels.GRAVITY_CHANNELS:
-        ee, nn, zz, en, eu, nu = channels[-kernels.TENSOR_CHANNELS :] * (_EOTVOS + 0 * heights)
+        ee, nn, zz, en, eu, nu = channels[-kernels.TENSOR_CHANNELS :] * (EOTVOS + 0 * heights)
         mean, half, double_c, double_s = (ee + nn) / 2, (ee - nn) / 2, c * c - s * s, 2 * c * s
         half, en = double_c * half + double_s * en, double_c * en - double_s * half
         found |= {"g_ee": mean + half, "g_nn": mean - half, "g_zz": zz, "g_en": en}
@@ -165,4 +164,4 @@ def _harmonic(name: str, standing: Standing) -> Floats | float:
     potential = source * depth**2 / 2 * MGAL
     height_anomaly = potential / (normal_gravity(_PLANE_LATITUDE) * MGAL)  # it is millimetres
     corrections = {"potential": potential, "height_anomaly": height_anomaly}
-    return (corrections | {"g_z": source * depth, "g_zz": source * _EOTVOS}).get(name, 0.0)
+    return (corrections | {"g_z": source * depth, "g_zz": source * EOTVOS}).get(name, 0.0)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 POTENTIAL, PULL, TENSOR = "potential", "pull", "tensor"  # kinds, by the order of derivative
 ALLOWED = {POTENTIAL: 1, PULL: 1, TENSOR: 10}  # times the tolerance, in m²/s², mGal and Eötvös
+EOTVOS = 1e4  # in a mGal per metre
 AXES = "true east, true north and down, at each point"
 
 

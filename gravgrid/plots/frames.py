@@ -71,13 +71,8 @@ class Frame(NamedTuple):
 
     def ground_width(self) -> float:
         """Metres from west to east, at the scale of the map's middle."""
-        step, x, y = (
-            (self.east - self.west) / 1000,
-            (self.west + self.east) / 2,
-            (self.south + self.north) / 2,
-        )
-        cell = Grid((1, 1), Transform(step, 0, x - step / 2, 0, -step, y + step / 2), self.crs)
-        return 1000 * Georeference.of(cell).cell_sides()[1]
+        x, y = (self.west + self.east) / 2, (self.south + self.north) / 2
+        return 1000 * Georeference.sides_at(x, y, (self.east - self.west) / 1000, self.crs)[1]
 
     def lattice(self, pixels: int) -> Grid:
         """Cells that are square on the page, with the first row in the north."""

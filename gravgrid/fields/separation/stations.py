@@ -27,7 +27,7 @@ def _difference(grid: DataArray, table: StationTable) -> str:
     """Why the table's column of the grid's name may not be less the grid's regional, if so."""
     if Surface.of(grid) != Surface():
         return "lies above the ground"
-    name, unit = str(grid.name), str(grid.attrs.get("units") or "mGal")
+    name, unit = str(grid.name), grid.attrs["units"]
     if (own := units_of(table, name)) and (mgals_per(own) or own) != (mgals_per(unit) or unit):
         return f"is in {unit}"
     recorded = reduction_of(name, record_of(table.table))

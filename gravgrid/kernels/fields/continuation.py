@@ -18,7 +18,7 @@ _RIDGE = 1e-12  # lets values in one line fix a plane that is level across it
 
 
 class Level(NamedTuple):
-    """Some nodes. `values` is NaN where nothing is known, or nothing was wanted."""
+    """Some nodes. `values` is NaN where nothing is known, and unset where none was wanted."""
 
     values: Floats
     is_near: Flags  # whether any cell within their reach has a value

@@ -81,6 +81,8 @@ def plan_for(
     sheet: Sheet, cells: Cells, targets: Targets, origin: Floats, rules: Rules
 ) -> Plan | None:
     """None where cells change shape too fast, curvature tells, or a rim is that near."""
+    if rules.inner.distance >= 0:
+        return None
     tile, present = tile_of(targets), cells.heights[cells.density > 0]
     if not present.size:
         return None
@@ -89,15 +91,15 @@ def plan_for(
     spare = math.sqrt(max(short_reach(rules) ** 2 - relief**2, 0))
     most = min(spare, rules.outer.distance) - (LEAF + COVERED) * math.hypot(*sides)
     near = min(_cheapest_near(_is_plate(cells.heights, cells.density), rules), most)
-    if near < _NEAR_CELLS[0] * min(sides) or rules.inner.distance >= 0:
+    if near < _NEAR_CELLS[0] * min(sides):
         return None
     blending = blending_at(targets.lattice, tile, _DEPTH * near * _sensitivity(near, rules), rules)
+    if blending is None:
+        return None
     reach = reach_in_cells(1.02 * near, sides)
     lattice = lattice_over(sheet.georef, tile.padded(*reach), origin)
     coverage = coverage_of(lattice, tile, sides, reach, near, (False, False), rules)
-    if blending is None or coverage.is_gated.any():
-        return None
-    return Plan(tile, lattice, coverage, blending)
+    return None if coverage.is_gated.any() else Plan(tile, lattice, coverage, blending)
 
 
 def _close_enough(
